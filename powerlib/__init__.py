@@ -1,0 +1,58 @@
+"""Power curves and sample sizes for two-group Bayesian studies."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from powerlib._version import __version__
+
+if TYPE_CHECKING:
+    from powerlib.notebook import Distribution, Model, power_curve
+    from powerlib.present.figures import plot
+    from powerlib.results.dataset import explore
+    from powerlib.results.query import power_at, size_for
+    from powerlib.results.storage import ResultsError, open_results
+    from powerlib.study.errors import StudyError
+    from powerlib.study.load import load_study
+    from powerlib.study.study import Study
+
+__all__ = [
+    "Distribution",
+    "Model",
+    "ResultsError",
+    "Study",
+    "StudyError",
+    "__version__",
+    "explore",
+    "load_study",
+    "open_results",
+    "plot",
+    "power_at",
+    "power_curve",
+    "size_for",
+]
+
+# Loaded on first use: a cluster job should not pay for xarray or seaborn.
+_HOMES = {
+    "Distribution": "notebook",
+    "Model": "notebook",
+    "power_curve": "notebook",
+    "plot": "present.figures",
+    "explore": "results.dataset",
+    "power_at": "results.query",
+    "size_for": "results.query",
+    "ResultsError": "results.storage",
+    "open_results": "results.storage",
+    "StudyError": "study.errors",
+    "load_study": "study.load",
+    "Study": "study.study",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'powerlib' has no attribute {name!r}")
+    return getattr(import_module(f"powerlib.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

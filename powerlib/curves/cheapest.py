@@ -1,0 +1,96 @@
+"""The pair of group sizes that reaches the target at the least cost."""
+
+import numpy as np
+
+from powerlib.curves.engine import Engine
+from powerlib.curves.question import Path, in_ratio
+from powerlib.curves.surface import Surface
+from powerlib.numerics.arrays import Array, round_up
+
+# Ratios lie on a fixed ladder, so that cells share scans without depending on each other.
+_RUNGS_PER_OCTAVE = 4
+_FIRST_STRIDE = 8
+_WIDEST = 24 * _RUNGS_PER_OCTAVE
+
+
+def ratio_at(rung: int) -> float:
+    return float(2 ** (rung / _RUNGS_PER_OCTAVE))
+
+
+class CostSearch:
+    """Searches one interval's cells on a fast method's surface."""
+
+    def __init__(self, surface: Surface, interval: int, costs: tuple[float, float]) -> None:
+        self._surface, self._interval, self._costs = surface, interval, np.array(costs)
+        self._scans: dict[tuple[int, int], Array] = {}
+
+    def _reach(self, key: tuple[int, int], path: Path, cell: tuple[int, ...]) -> Array:
+        """Both fractional sizes at which a criterion and target are met along `path`."""
+        if key not in self._scans:
+            scan = self._surface.scan(path, [self._interval])
+            self._scans[key] = np.where(scan.failed[0], np.nan, scan.last[0])
+        sizes = np.ravel(path(np.atleast_1d(self._scans[key][cell])))
+        return sizes if np.isfinite(sizes).all() else np.full(2, np.inf)
+
+    def _at_rung(self, rung: int, cell: tuple[int, ...]) -> Array:
+        return self._reach((-1, rung), in_ratio(ratio_at(rung)), cell)
+
+    def best_rung(self, cell: tuple[int, ...]) -> int | None:
+        """Walk downhill from the ratio that is best for equal variances, in shrinking strides."""
+
+        def cost(rung: int) -> float:
+            return float(self._costs @ self._at_rung(rung, cell)) if abs(rung) <= _WIDEST else np.inf
+
+        best = round(_RUNGS_PER_OCTAVE * np.log2(self._costs[0] / self._costs[1]) / 2)
+        best, stride = int(np.clip(best, -_WIDEST, _WIDEST)), _FIRST_STRIDE
+        while stride:
+            better = min((best, best - stride, best + stride), key=cost)
+            if better == best or stride < _FIRST_STRIDE:
+                stride //= 2
+            best = better
+        return best if np.isfinite(cost(best)) else None
+
+    def whole_sizes(self, cell: tuple[int, ...]) -> Array:
+        """The cheapest whole sizes: fix the dearer group's, and solve for the other's."""
+        rung = self.best_rung(cell)
+        if rung is None:
+            return np.full(2, np.nan)
+        sizes = self._at_rung(rung, cell)
+        dear = int(np.argmin(sizes / self._costs))
+        candidates = [round_up(sizes)]
+        for held in {max(int(sizes[dear]), 2 - dear), int(round_up(sizes[dear]))}:
+
+            def path(free: Array, held: int = held) -> tuple[Array, Array]:
+                fixed = np.full(free.shape, float(held))
+                return (free, fixed) if dear else (fixed, free)
+
+            candidates.append(round_up(self._reach((dear, held), path, cell)))
+        return min(candidates, key=lambda pair: float(self._costs @ pair))
+
+
+def cheapest_sizes(engine: Engine, guide: Surface, costs: tuple[float, float]) -> Array:
+    """The cheapest sizes, shaped ``(2, intervals, criteria, targets)``.
+
+    A true method is solved afresh at the guide's best ratio and, for `exact`, whose teeth
+    reward the search, at the ratios around it.
+    """
+    question = engine.question
+    shape = (len(question.intervals), len(question.criteria), len(question.targets))
+    best = np.full((2, *shape), np.nan)
+    solved: dict[int, Array] = {}
+    spread = range(-2, 3) if question.method == "exact" else [0]
+    for interval in range(shape[0]):
+        search = CostSearch(guide, interval, costs)
+        for cell in np.ndindex(shape[1:]):
+            at = (interval, *cell)
+            if engine is guide:
+                best[:, *at] = search.whole_sizes(cell)
+            elif (centre := search.best_rung(cell)) is not None:
+                pairs = []
+                for rung in (centre + offset for offset in spread):
+                    if rung not in solved:
+                        curves = engine.curves(ratio_at(rung))
+                        solved[rung] = round_up(np.where(curves.failed, np.nan, curves.last))
+                    pairs.append([solved[rung][at], round_up(solved[rung][at] * ratio_at(rung))])
+                best[:, *at] = pairs[np.nan_to_num(np.dot(pairs, costs), nan=np.inf).argmin()]
+    return best

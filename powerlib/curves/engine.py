@@ -1,0 +1,96 @@
+"""What every method must be able to do."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from powerlib.curves.question import Question, Source
+from powerlib.numerics.arrays import Array
+
+
+@dataclass
+class Curves:
+    """The cells of one allocation. Every array starts with ``(intervals, criteria)``."""
+
+    # Along the `n` coordinate.
+    power: Array
+    power_se: Array
+    source: Array
+    # Along the targets; fractional for the fast methods, and NaN where there is none.
+    first: Array
+    last: Array
+    last_se: Array
+    failed: Array
+    # (intervals, criteria, replicates, n), for the fast methods.
+    replicates: Array | None = None
+
+    @classmethod
+    def empty(cls, question: Question, source: Source) -> "Curves":
+        cells = (len(question.intervals), len(question.criteria))
+        curve, sized = (*cells, len(question.settings.sizes)), (*cells, len(question.targets))
+        return cls(
+            power=np.full(curve, np.nan),
+            power_se=np.full(curve, np.nan),
+            source=np.full(curve, source, dtype=np.int8),
+            first=np.full(sized, np.nan),
+            last=np.full(sized, np.nan),
+            last_se=np.full(sized, np.nan),
+            failed=np.zeros(sized, dtype=bool),
+        )
+
+
+class Operating(NamedTuple):
+    """Operating characteristics, one entry for each design asked about."""
+
+    power: Array
+    power_se: Array
+    level: Array
+    type1_error: Array
+
+
+class Engine(ABC):
+    def __init__(self, question: Question) -> None:
+        self.question = question
+
+    @abstractmethod
+    def curves(self, allocation: float) -> Curves: ...
+
+    @abstractmethod
+    def operating(
+        self,
+        allocation: float,
+        interval: int,
+        criteria: Array,
+        sizes: Array,
+        *,
+        levels: Array | None = None,
+        type1_error: bool = False,
+    ) -> Operating:
+        """For pairs of a criterion's index and a size. `levels` overrides the criteria's own."""
+
+
+def settle(power: Array, targets: Array, first: Array, last: Array, smallest: float) -> Array:
+    """Complete `first` and `last` from the ends of the curves ``(..., sizes)``, in place.
+
+    Returns where the answer hangs on a size at which the power could not be computed.
+    """
+    short = ~(power[..., None] >= targets - 1e-12)
+    first[~short[..., 0, :]] = smallest
+    last[~short.any(axis=-2)] = smallest
+    last[short[..., -1, :]] = np.nan
+    last_short = power.shape[-1] - 1 - short[..., ::-1, :].argmax(axis=-2)
+    return short.any(axis=-2) & np.isnan(np.take_along_axis(power, last_short, axis=-1))
+
+
+def size_error(sizes: Array, power: Array, power_se: Array, found: Array) -> Array:
+    """The standard error of each size in `found`: the power's, over the curve's slope there."""
+    upper = np.searchsorted(sizes, np.nan_to_num(found)).clip(1, len(sizes) - 1)
+    low, high, low_se, high_se = (
+        np.take_along_axis(values, upper + offset, axis=-1)
+        for values in (power, power_se)
+        for offset in (-1, 0)
+    )
+    error = (low_se + high_se) / 2 * (sizes[upper] - sizes[upper - 1]) / np.abs(high - low)
+    return np.where(found > sizes[0], error, 0 * low_se * found)

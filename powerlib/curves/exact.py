@@ -1,0 +1,193 @@
+"""Exact power for counts. It is a saw-tooth in n, so sizes are found by a bounded search."""
+
+import itertools
+from functools import cached_property
+
+import numpy as np
+
+from powerlib.curves.engine import Curves, Engine, Operating
+from powerlib.curves.enumeration import Enumeration, Region
+from powerlib.curves.outcomes import Outcomes
+from powerlib.curves.question import Question, Source
+from powerlib.numerics.arrays import Array
+from powerlib.numerics.streams import Stream, generator
+from powerlib.priors.design import Truth
+
+# Teeth lower than this (0.002 each way) are not searched; the crossing is bisected.
+SMALLEST_TOOTH = 0.004
+# With more likely counts than this in a group, `laplace` takes over: under a design prior,
+# where their number grows as n, and under a fixed design, where it grows as sqrt(n).
+MOST_COUNTS = {False: 6000, True: 40_000}
+_DESIGN_DRAWS = 2**17
+_CUTS = 4
+_MOST_SIZES = 50_000
+
+
+class Exact(Engine):
+    """`fallback` is the `laplace` method for the same question."""
+
+    def __init__(self, question: Question, fallback: Engine) -> None:
+        super().__init__(question)
+        self._fallback = fallback
+        self._approximate: dict[float, Curves] = {}
+        self._nulls: dict[int, list[Outcomes]] = {}
+
+    @cached_property
+    def _truth(self) -> Truth:
+        # The draws are a quadrature rule here, so the study's seed plays no part.
+        return self.question.design.draw(self.question.model, _DESIGN_DRAWS, generator(0, Stream.DESIGN))
+
+    @cached_property
+    def design(self) -> Outcomes:
+        question = self.question
+        return Outcomes(question.model.family, self._truth, question.design.within is None)
+
+    def nulls(self, interval: int) -> list[Outcomes]:
+        if interval not in self._nulls:
+            truths = self.question.nulls(self._truth, self.question.intervals[interval])
+            self._nulls[interval] = [Outcomes(self.question.model.family, one, False) for one in truths]
+        return self._nulls[interval]
+
+    def _enumeration(self, allocation: float, cell: tuple[int, ...]) -> Enumeration:
+        question = self.question
+        return Enumeration(question, question.intervals[cell[0]], question.criteria[cell[1]], allocation)
+
+    def _feasible(self, enumeration: Enumeration, sizes: Array) -> Array:
+        spans = (self.design.span(*pair) for pair in enumerate(enumeration.sizes(sizes)))
+        return np.max([most - fewest for fewest, most in spans], 0) <= MOST_COUNTS[self.design.fixed]
+
+    def _levels(self, allocation: float, cell: tuple[int, ...], sizes: Array, lazy: bool) -> Array:
+        if self.question.criteria[cell[1]].calibrated and self.nulls(cell[0]):
+            enumeration = self._enumeration(allocation, cell)
+            return enumeration.calibrate(self.design, self.nulls(cell[0]), sizes, lazy)
+        return np.full(len(sizes), self.question.levels[cell])
+
+    def _regions(self, allocation: float, cell: tuple[int, ...], sizes: Array) -> dict[int, Region]:
+        levels = self._levels(allocation, cell, sizes, lazy=True)
+        regions = self._enumeration(allocation, cell).regions(self.design, sizes, levels)
+        return dict(zip(sizes.tolist(), regions, strict=True))
+
+    def curves(self, allocation: float) -> Curves:
+        question, settings = self.question, self.question.settings
+        curves = Curves.empty(question, Source.ENUMERATED)
+        for cell in np.ndindex(curves.power.shape[:2]):
+            calibrated = question.criteria[cell[1]].calibrated
+            if not (self.nulls(cell[0]) if calibrated else np.isfinite(question.levels[cell])):
+                continue
+            feasible = self._feasible(self._enumeration(allocation, cell), settings.sizes)
+            feasible = np.logical_and.accumulate(feasible)
+            known = self._regions(allocation, cell, settings.sizes[feasible]) if feasible[0] else {}
+            curves.power[cell][feasible] = [region.power for region in known.values()]
+            curves.power_se[cell][feasible] = 0
+            start = [size for size in settings.lattice.tolist() if size in known]
+            for index, target in enumerate(question.targets):
+                at = (*cell, index)
+                found = self._reach(allocation, cell, known, start, target) if known else (np.nan, np.nan, False)
+                curves.first[at], curves.last[at], curves.failed[at] = found
+            curves.last_se[cell] = 0
+            if not feasible.all():
+                self._hand_over(curves, allocation, cell, ~feasible, max(start, default=1))
+        return curves
+
+    def _hand_over(
+        self, curves: Curves, allocation: float, cell: tuple[int, ...], beyond: Array, reached: int
+    ) -> None:
+        if allocation not in self._approximate:
+            self._approximate[allocation] = self._fallback.curves(allocation)
+        approximate = self._approximate[allocation]
+        for name in ("power", "power_se", "source"):
+            getattr(curves, name)[cell][beyond] = getattr(approximate, name)[cell][beyond]
+        # The approximation decides where enumeration ended below the target, or it falls again.
+        theirs = np.isnan(curves.last[cell]) | ~(approximate.last[cell] <= 2 * reached)
+        first, last = (np.maximum(sizes[cell], reached + 1) for sizes in (approximate.first, approximate.last))
+        curves.first[cell] = np.where(np.isnan(curves.first[cell]), first, curves.first[cell])
+        curves.last[cell][theirs] = last[theirs]
+        curves.last_se[cell][theirs] = approximate.last_se[cell][theirs]
+        curves.failed[cell] |= theirs & approximate.failed[cell]
+
+    def _reach(
+        self,
+        allocation: float,
+        cell: tuple[int, ...],
+        known: dict[int, Region],
+        sizes: list[int],
+        target: float,
+    ) -> tuple[float, float, bool]:
+        """The first size that reaches the target, the one from which power stays there, and failure.
+
+        A gap between evaluated sizes is cut while a tooth inside it could change either.
+        """
+        settled: set[tuple[int, int]] = set()
+        while len(sizes) < _MOST_SIZES:
+            reaches = np.array([known[size].power >= target for size in sizes])
+            first = int(reaches.argmax()) if reaches.any() else len(sizes)
+            last = len(sizes) - int((~reaches)[::-1].argmax()) if not reaches.all() else 0
+            fresh: set[int] = set()
+            for index, gap in enumerate(itertools.pairwise(sizes)):
+                low, high = gap
+                matters = index < first or (index >= last - 1 and last < len(sizes))
+                if high - low == 1 or not matters or gap in settled:
+                    continue
+                clearance = min(abs(known[size].power - target) for size in gap)
+                crosses = reaches[index] != reaches[index + 1]
+                if crosses or self._may_stray(allocation, gap, known, clearance):
+                    fresh.update(np.linspace(low, high, _CUTS + 1).round().astype(int).tolist())
+                else:
+                    settled.add(gap)
+            if not fresh:
+                padded = [*sizes, np.nan]
+                return padded[first], padded[last], False
+            missing = np.array(sorted(fresh - known.keys()), dtype=int)
+            if missing.size:
+                known.update(self._regions(allocation, cell, missing))
+            sizes = sorted({*sizes, *fresh})
+        return np.nan, np.nan, True
+
+    def _may_stray(
+        self, allocation: float, gap: tuple[int, int], known: dict[int, Region], clearance: float
+    ) -> bool:
+        """Whether power inside the gap could be `clearance` beyond its values at the ends."""
+        (low, high), (before, after) = gap, (known[size] for size in gap)
+        tooth = max(before.tooth, after.tooth)
+        if allocation % 1:  # group 2 grows by jumps
+            tooth += 0.5 / (allocation * low) * (min(before.power, after.power) < 1)
+        if tooth < SMALLEST_TOOTH or clearance > tooth:
+            return False
+        # While the region stands still, power is smooth: it bends only as the counts shift.
+        rare = np.minimum(self.design.typical, 1 - self.design.typical) if self.design.binomial else self.design.typical
+        per_unit = rare**2 / self.design.variance(rare)
+        shift = per_unit @ [(high - low) ** 2 / low, (allocation * (high - low) + 1) ** 2 / (allocation * low)]
+        return clearance <= before.moved(after) + shift / 8
+
+    def operating(
+        self,
+        allocation: float,
+        interval: int,
+        criteria: Array,
+        sizes: Array,
+        *,
+        levels: Array | None = None,
+        type1_error: bool = False,
+    ) -> Operating:
+        found = Operating(*np.full((4, len(sizes)), np.nan))
+        sizes = sizes.astype(int)
+        feasible = self._feasible(self._enumeration(allocation, (interval, 0)), sizes)
+        for criterion in np.unique(criteria[feasible]):
+            cell, at = (interval, int(criterion)), np.flatnonzero(feasible & (criteria == criterion))
+            enumeration = self._enumeration(allocation, cell)
+            own = self._levels(allocation, cell, sizes[at], lazy=False) if levels is None else levels[at]
+            power, *errors = (
+                [region.power for region in enumeration.regions(outcomes, sizes[at], own)]
+                for outcomes in (self.design, *(self.nulls(interval) if type1_error else ()))
+            )
+            found.power[at], found.power_se[at], found.level[at] = power, 0, own
+            found.type1_error[at] = np.max(errors, axis=0) if errors else np.nan
+        if not feasible.all():
+            rest = ~feasible
+            given = None if levels is None else levels[rest]
+            approximate = self._fallback.operating(
+                allocation, interval, criteria[rest], sizes[rest], levels=given, type1_error=type1_error
+            )
+            for mine, theirs in zip(found, approximate, strict=True):
+                mine[rest] = theirs
+        return found

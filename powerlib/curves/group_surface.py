@@ -1,0 +1,123 @@
+"""One group's posteriors, for every point and any size, from few evaluations of its map.
+
+Two interpolations make this cheap, and each checks its own error and falls back on the map:
+
+- In n: the map is smooth in log n, so it is evaluated only at powers of two.
+- In the points: under a fixed design the map is a smooth function of d normals, so it is
+  evaluated on a small Chebyshev grid, however many points there are.
+
+What is returned for a size depends on that size alone.
+"""
+
+from functools import cached_property
+
+import numpy as np
+
+from powerlib.numerics.arrays import Array, slices
+from powerlib.numerics.interpolation import chebyshev_basis, chebyshev_grid, stencil_weights
+from powerlib.posterior.maps import LOG_SD, MEAN, GroupMap, component_weights
+
+_PROBES = 128
+# Chebyshev orders, by how far the estimates range on a log scale.
+_RANGES, _ORDERS = (0.1, 0.8, 2.0), (4, 6, 9, 14)
+
+
+def tolerance(sizes: Array) -> Array:
+    """The mean error allowed, in posterior sds: worth 0.1% of n, or a twentieth of one unit."""
+    return np.maximum(1e-3, 0.05 / sizes)
+
+
+def _accurate(channels: Array, errors: Array, sizes: Array) -> Array:
+    """Whether each size's errors, ``(components, channels, sizes, points)``, are tolerable."""
+    errors = np.abs(errors)
+    in_sds = errors[:, MEAN] * np.exp(-channels[:, LOG_SD]) + errors[:, LOG_SD:].sum(axis=1)
+    weighted = (component_weights(channels) * in_sds).sum(axis=0)
+    return np.minimum(weighted, 1).mean(axis=-1) < tolerance(sizes)
+
+
+class GroupSurface:
+    def __init__(self, group_map: GroupMap, truth: Array, normals: Array, max_n: int) -> None:
+        self._map, self.truth, self._normals = group_map, truth, normals
+        # One batch of nodes serves every size up to max_n; larger ones come four at a time.
+        self._first_batch = int(max_n).bit_length() + 2
+        self._nodes: Array | None = None
+        self._broken = np.zeros(0, dtype=bool)
+
+    @cached_property
+    def _errors(self) -> Array:
+        return self._map.errors(self.truth, self._normals)
+
+    def at_points(self, points: Array, sizes: Array) -> Array:
+        """The map itself, with no interpolation; each of `points` has its own size."""
+        truth = self.truth if self.truth.shape[1] == 1 else self.truth[:, points]
+        return self._map(truth, self._errors[:, points], sizes)
+
+    def direct(self, sizes: Array) -> Array:
+        """The map itself, for all points at each size."""
+        return self._map(self.truth[:, None], self._errors[:, None], sizes[:, None])
+
+    def at(self, sizes: Array) -> Array:
+        """Channels shaped ``(components, channels, sizes, points)``."""
+        position = np.log2(sizes) - 1
+        weights, last_term = stencil_weights(np.maximum(position, 0))
+        used = np.flatnonzero(weights.any(axis=0))
+        span = slice(max(used[0] - 3, 0), weights.shape[1])
+        nodes = self._first_nodes(span.stop)[:, :, span]
+        channels = weights[:, span] @ nodes
+        errors = last_term[:, span] @ nodes[..., :_PROBES]
+        good = _accurate(channels[..., :_PROBES], errors, sizes) & (position >= 0)
+        good &= ~weights[:, span][:, self._broken[span]].any(axis=1)
+        if not good.all():
+            distinct, inverse = np.unique(sizes[~good], return_inverse=True)
+            channels[:, :, ~good] = self._evaluate(distinct)[:, :, inverse]
+        return channels
+
+    def _first_nodes(self, count: int) -> Array:
+        while self._nodes is None or len(self._broken) < count:
+            done = len(self._broken)
+            fresh = self._evaluate(2.0 ** np.arange(done + 1, max(done + 4, self._first_batch) + 1))
+            broken = ~np.isfinite(fresh.sum(axis=(0, 1, 3)))
+            fresh[:, :, broken] = 0  # or 0 * NaN would spoil sizes that do not use them
+            self._broken = np.append(self._broken, broken)
+            self._nodes = fresh if self._nodes is None else np.concatenate([self._nodes, fresh], 2)
+        return self._nodes
+
+    def _evaluate(self, sizes: Array) -> Array:
+        count, points = self._normals.shape
+        if self.truth.shape[1] > 1 or points <= _ORDERS[-2] ** count:
+            return self.direct(sizes)
+        channels, errors = self._collocate(sizes)
+        good = _accurate(channels[..., :_PROBES], errors, sizes)
+        if not good.all():
+            channels[:, :, ~good] = self.direct(sizes[~good])
+        return channels
+
+    def _collocate(self, sizes: Array) -> tuple[Array, Array]:
+        """Interpolate in the normals. Returns the channels, and their errors at the probes."""
+        count, points = self._normals.shape
+        reach = np.abs(self._normals).max()
+        factor = self._map.errors(self.truth, reach * np.eye(count))
+        logarithmic = self._map.model.family.logarithmic
+        # A real parameter has units, so count its range in the outcome's standard deviations.
+        widest = np.where(logarithmic, np.abs(factor).sum(axis=1), reach).max()
+        orders = np.take(_ORDERS, np.searchsorted(_RANGES, widest / np.sqrt(sizes)))
+        tiers = [(int(order), np.flatnonzero(orders == order)) for order in np.unique(orders)]
+
+        grids = [np.tile(chebyshev_grid(order, count)[0], len(rows)) for order, rows in tiers]
+        grid_sizes = np.concatenate([np.repeat(sizes[rows], order**count) for order, rows in tiers])
+        values = self._map(self.truth, factor @ np.hstack(grids), grid_sizes)
+        by_tier = np.split(values, np.cumsum([grid.shape[1] for grid in grids])[:-1], axis=-1)
+
+        channels = np.empty((*values.shape[:2], len(sizes), points))
+        errors = np.empty((*channels.shape[:3], min(points, _PROBES)))
+        for (order, rows), on_grid in zip(tiers, by_tier, strict=True):
+            _, transform, highest = chebyshev_grid(order, count)
+            terms = on_grid.reshape(-1, order**count) @ transform
+            shape = (*values.shape[:2], len(rows), -1)
+            for block in slices(points, 2048):
+                basis = chebyshev_basis(self._normals[:, block] / reach, order)
+                channels[:, :, rows, block] = (terms @ basis).reshape(shape)
+                if block.start == 0:
+                    last = terms[:, highest] @ basis[highest, :_PROBES]
+                    errors[:, :, rows] = last.reshape(shape)
+        return channels, errors

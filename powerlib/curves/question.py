@@ -1,0 +1,138 @@
+"""One unit of work: a design, a pair of priors and a method, with the cells that share them."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from enum import IntEnum
+from functools import cache, cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from powerlib.curves.criteria import Criterion
+from powerlib.models.comparison import Interval, Model
+from powerlib.numerics.arrays import Array
+from powerlib.numerics.streams import Stream, Uniforms, generator
+from powerlib.priors.analysis import PriorMass, Priors
+from powerlib.priors.design import Design, Truth, select
+from powerlib.priors.null import move_to
+
+FAST_METHODS = ("bvm", "laplace", "hybrid")
+TRUE_METHODS = ("exact", "simulation")
+SIZES_PER_DECADE = 20
+
+# Maps the size that is being searched to the sizes of both groups.
+Path = Callable[[Array], tuple[Array, Array]]
+
+
+class Status(IntEnum):
+    OK = 0
+    MINIMUM = 1
+    UNREACHABLE = 2
+    OUTSIDE_INTERVAL = 3
+    FAILED = 4
+    NO_NULL = 5
+    NO_PRIOR_ODDS = 6
+
+
+class Source(IntEnum):
+    """Where a value of the power curve comes from."""
+
+    APPROXIMATED = 0
+    ENUMERATED = 1
+    SIMULATED = 2
+    INTERPOLATED = 3
+
+
+@dataclass(frozen=True)
+class Settings:
+    points: int = 1024
+    replicates: int = 8
+    simulations: int = 10_000
+    solver: str = "surface"
+    sequence: str = "sobol"
+    seed: int = 1
+    max_n: int = 10_000_000
+    sample_sizes: tuple[int, ...] = ()
+    keep_replicates: bool = False
+
+    @property
+    def lattice(self) -> Array:
+        """The sizes at which curves are computed. The grid has no say in them."""
+        return _lattice(self.max_n)
+
+    @cached_property
+    def sizes(self) -> Array:
+        """The `n` coordinate."""
+        return np.union1d(self.lattice, self.sample_sizes).astype(int)
+
+
+@cache
+def _lattice(max_n: int) -> Array:
+    steps = np.arange(SIZES_PER_DECADE * np.log10(max_n))
+    sizes = np.round(10 ** (steps / SIZES_PER_DECADE)).clip(2, max_n)
+    return np.unique(np.append(sizes, max_n)).astype(int)
+
+
+def in_ratio(allocation: float) -> Path:
+    """Group 2 at `allocation` times group 1, unrounded, as the fast methods take it."""
+    return lambda size: (size, np.maximum(allocation * size, 1))
+
+
+@dataclass(frozen=True)
+class Question:
+    model: Model
+    design: Design
+    priors: Priors
+    method: str
+    intervals: tuple[Interval, ...]
+    criteria: tuple[Criterion, ...]
+    allocations: tuple[float, ...]
+    targets: tuple[float, ...]
+    settings: Settings = Settings()
+    report_type1_error: bool = False
+    # The parameter that a null design moves, or the null design itself.
+    null: str | Design | None = None
+    costs: tuple[float, float] | None = None
+
+    @cached_property
+    def levels(self) -> Array:
+        """1 - gamma, shaped ``(intervals, criteria)``."""
+        masses = [np.nan] * len(self.intervals)
+        if any(criterion.kind == "bayes_factor" for criterion in self.criteria):
+            masses = list(map(PriorMass(self.model, self.priors), self.intervals))
+        return np.array([[one.level(mass) for one in self.criteria] for mass in masses])
+
+    def nulls(self, truth: Truth, interval: Interval) -> list[Truth]:
+        """The designs at which the type I error is measured; none, if none exists."""
+        if isinstance(self.null, Design):
+            rng = generator(self.settings.seed, Stream.DESIGN)
+            given = self.null.draw(self.model, 1, rng)
+            return [] if interval.contains(self.model.contrast(*given)).any() else [given]
+        ends = (end for end in interval if np.isfinite(end))
+        moved = (move_to(self.model, truth, end, self.null) for end in ends)
+        return [null for null in moved if null is not None]
+
+
+class Points(NamedTuple):
+    """All replicates' points, side by side."""
+
+    # Standard normals, shaped (2, d, points).
+    normals: Array
+    truth: Truth
+
+
+def draw_points(model: Model, design: Design, settings: Settings) -> Points:
+    count, uncertain = len(model.family.parameters), bool(design.uncertain)
+    cubes, truths = [], []
+    for replicate in range(settings.replicates):
+        rng = generator(settings.seed, Stream.POINTS, replicate)
+        cube = Uniforms(2 * count + uncertain, rng, settings.sequence).take(settings.points)
+        truth = design.draw(model, settings.points, rng)
+        if uncertain:
+            # The last coordinate picks the draw by its rank in theta (Algorithm 4, line 4).
+            by_theta = np.argsort(model.contrast(*truth))
+            truth = select(truth, by_theta[np.argsort(np.argsort(cube[-1]))])
+        cubes.append(cube[: 2 * count])
+        truths.append(truth)
+    return Points(special.ndtri(np.hstack(cubes)).reshape(2, count, -1), design.join(truths))

@@ -1,0 +1,189 @@
+"""Algorithm 4 of Hagar and Stevens: one root in n for each point, all advancing as arrays."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from powerlib.curves import crossings
+from powerlib.curves.criteria import LargerTail, Rule
+from powerlib.curves.engine import Curves, size_error
+from powerlib.curves.question import Source, in_ratio
+from powerlib.curves.surface import Surface, standard_error
+from powerlib.models.comparison import Interval
+from powerlib.numerics.arrays import Array, round_up
+from powerlib.numerics.roots import Residual, root_between
+from powerlib.numerics.special import normal_score
+from powerlib.posterior.maps import GroupMap
+from powerlib.posterior.normal import NormalPosterior
+from powerlib.priors.design import select
+
+# The algorithm's curve depends on the target through n0 and n*. A stored curve may not, so
+# it is the one for this target.
+REFERENCE_TARGET = 0.8
+_FIRST_STEP = 0.4
+_MOST_REPAIRS = 8
+_START_DRAWS = 512
+
+
+class Roots(NamedTuple):
+    """One run of the algorithm."""
+
+    start: float
+    # For each point; infinite if it fails at the largest size.
+    sizes: Array
+    recommended: float
+    repaired: int
+
+
+class Segments(Surface):
+    """The surface's own interpolation is used only for calibration and type I errors."""
+
+    # Called with the points and sizes of every evaluation, to show what the search explores.
+    observer: Callable[[Array, Array], None] | None = None
+
+    def curves(self, allocation: float) -> Curves:
+        question, settings = self.question, self.question.settings
+        contrast = question.model.contrast(*self.points.truth)
+        inside = np.array([interval.contains(contrast).any() for interval in question.intervals])
+        # Outside H1 no point has a root, so the curve is the share that passes at each size.
+        if inside.all():
+            curves = Curves.empty(question, Source.APPROXIMATED)
+            shape = (*curves.power.shape[:2], settings.replicates, len(settings.sizes))
+            curves.replicates = np.full(shape, np.nan)
+        else:
+            curves = super().curves(allocation)
+        assert curves.replicates is not None
+        for cell in np.ndindex(curves.power.shape[:2]):
+            threshold = self._threshold(allocation, *cell) if inside[cell[0]] else None
+            if threshold is None:
+                continue
+            runs = {
+                target: self.roots(allocation, *cell, target, threshold)
+                for target in {REFERENCE_TARGET, *question.targets}
+            }
+            roots = runs[REFERENCE_TARGET].sizes.reshape(settings.replicates, -1)
+            passes = [np.sort(own).searchsorted(settings.sizes * (1 + 1e-12), "right") for own in roots]
+            curves.replicates[cell] = np.array(passes) / settings.points
+            curves.power[cell] = curves.replicates[cell].mean(axis=0)
+            found = np.array([runs[target].recommended for target in question.targets])
+            curves.first[cell] = curves.last[cell] = np.where(np.isfinite(found), found, np.nan)
+            curves.failed[cell] = np.isnan(found)
+        curves.power_se = standard_error(curves.replicates, axis=2)
+        rows = np.searchsorted(settings.sizes, settings.lattice)
+        on_lattice = curves.power[..., rows], curves.power_se[..., rows]
+        curves.last_se = size_error(settings.lattice, *on_lattice, curves.last)
+        return curves
+
+    def _threshold(
+        self, allocation: float, interval: int, criterion: int
+    ) -> Callable[[Array], Array] | None:
+        """The normal score of the level, as a function of n."""
+        lattice = self.question.settings.lattice
+        levels = np.full(len(lattice), self.question.levels[interval, criterion])
+        if self.question.criteria[criterion].calibrated:
+            same = np.full(len(lattice), criterion)
+            levels = self.operating(allocation, interval, same, lattice).level
+        if np.isnan(levels).any():
+            return None
+        return lambda sizes: np.interp(np.sqrt(sizes), np.sqrt(lattice), normal_score(levels))
+
+    def roots(
+        self,
+        allocation: float,
+        interval: int,
+        criterion: int,
+        target: float,
+        threshold: Callable[[Array], Array] | None = None,
+    ) -> Roots:
+        threshold = threshold or self._threshold(allocation, interval, criterion)
+        assert threshold is not None
+        rule = self.question.criteria[criterion].rule
+        conditions = self._conditions(allocation, interval, rule, threshold)
+        everyone = np.arange(self.points.normals.shape[-1])
+        rank = int(crossings.needed_passes(np.array(target), len(everyone))) - 1
+        largest = self.question.settings.max_n
+
+        def search(points: Array, start: float) -> Array:
+            return np.max([_search(one, points, start, largest) for one in conditions], axis=0)
+
+        start = self._start(allocation, interval, rule, threshold, target)
+        sizes, repaired = search(everyone, start), 0
+        for _ in range(_MOST_REPAIRS):
+            recommended = np.partition(sizes, rank)[rank]
+            check = min(recommended, largest)
+            at_check = np.full(len(everyone), np.log(check))
+            passing = np.all([one(at_check, everyone) >= 0 for one in conditions], axis=0)
+            # The point that defines n* sits on its own root, where rounding picks the side.
+            decided = (np.abs(np.log(sizes / check)) > 1e-4) | (check == 2)
+            wrong = np.flatnonzero((passing != (sizes <= check)) & decided)
+            if not wrong.size:
+                return Roots(start, sizes, float(recommended), repaired)
+            sizes[wrong] = search(wrong, check)
+            repaired += wrong.size
+        return Roots(start, sizes, np.nan, repaired)
+
+    def _conditions(
+        self, allocation: float, index: int, rule: Rule, threshold: Callable[[Array], Array]
+    ) -> list[Residual]:
+        """Functions of log n and the points, all of which are at least 0 when a point passes."""
+        interval, path = self.question.intervals[index], in_ratio(allocation)
+        parts = [interval]
+        if isinstance(rule, LargerTail) and np.isfinite(interval).all():
+            parts = [interval._replace(upper=np.inf), interval._replace(lower=-np.inf)]
+
+        def margin(part: Interval, log_sizes: Array, points: Array) -> Array:
+            sizes = np.exp(log_sizes)
+            if self.observer is not None:
+                self.observer(points, sizes)
+            pairs = zip(self.design, path(sizes), strict=True)
+            channels = (group.at_points(points, own) for group, own in pairs)
+            posterior = NormalPosterior.join(self.question.model.comparison, *channels)
+            return threshold(sizes) - normal_score(np.nan_to_num(rule.risk(posterior, part), nan=1))
+
+        return [partial(margin, part) for part in parts]
+
+    def _start(
+        self,
+        allocation: float,
+        index: int,
+        rule: Rule,
+        threshold: Callable[[Array], Array],
+        target: float,
+    ) -> float:
+        """n0: the size that reaches the target if the variance is known and priors are flat."""
+        question = self.question
+        draws = min(_START_DRAWS, self.points.normals.shape[-1])
+        truth = select(self.points.truth, slice(draws))
+        at_design = (
+            GroupMap(question.model, prior, "bvm")(eta, np.zeros(eta.shape), np.array(size))
+            for prior, eta, size in zip(question.priors, truth, (1.0, allocation), strict=True)
+        )
+        unit = NormalPosterior.join(question.model.comparison, *np.broadcast_arrays(*at_design))
+        sizes = question.settings.lattice
+        inverse_sd = unit.inverse_sd[:, None] * np.sqrt(sizes)[:, None]
+        errors = self.points.normals[0, 0, :draws]
+        posterior = NormalPosterior(unit.mean[:, None] + errors / inverse_sd, inverse_sd, None)
+        passing = normal_score(rule.risk(posterior, question.intervals[index])) <= threshold(sizes)[:, None]
+        power = np.maximum.accumulate(passing.mean(axis=1))
+        # Beyond the limit of the power there is no n0, so start where the curve is steep.
+        return float(round_up(np.interp(min(target, 0.95 * power[-1]), power + 1e-9 * np.log(sizes), sizes)))
+
+
+def _search(margin: Residual, points: Array, start: float, largest: int) -> Array:
+    """Walk from `start` until the margin changes sign, then close in on that root."""
+    near = np.full(len(points), np.log(start))
+    passing = margin(near, points) >= 0
+    limit = np.where(passing, np.log(2), np.log(largest))
+    far = np.full(len(points), np.nan)
+    pending, step = np.flatnonzero(near != limit), _FIRST_STEP
+    while pending.size:
+        trial = near[pending] + np.clip(limit[pending] - near[pending], -step, step)
+        crossed = (margin(trial, points[pending]) >= 0) != passing[pending]
+        far[pending[crossed]] = trial[crossed]
+        near[pending[~crossed]] = trial[~crossed]
+        pending = pending[~crossed & (np.abs(trial - limit[pending]) > 1e-12)]
+        step *= 1.5
+    roots = root_between(lambda x, which: margin(x, points[which]), near, far, 1e-5)
+    return np.where(np.isnan(roots), np.where(passing, 2, np.inf), np.exp(roots))

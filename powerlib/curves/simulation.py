@@ -1,0 +1,222 @@
+"""True power, from simulated studies whose posteriors are integrated.
+
+Each cell picks its own sizes from a fixed ladder, and a size's studies depend on the seed
+alone. Cells therefore share studies without depending on one another. Between sizes, risks
+are interpolated rank by rank (Hagar and Stevens, arXiv 2411.13748).
+"""
+
+import itertools
+from collections.abc import Callable, Iterable
+
+import numpy as np
+from scipy import special
+
+from powerlib.curves import crossings
+from powerlib.curves.engine import Curves, Engine, Operating, settle, size_error
+from powerlib.curves.question import Question, Source
+from powerlib.curves.simulated_studies import SimulatedStudies
+from powerlib.numerics.arrays import Array
+
+# Rungs of the ladder are half an octave apart.
+_FIRST_RUNGS_APART = 4
+# A gap is halved when power changes by more than this across it, by its width in rungs.
+_STEEP = {2: 0.1, 3: 0.02, 4: 0.02}
+# Simulation stops once the approximate curve is this close to its end value.
+_FLAT = 0.005
+# Under a design prior the curve creeps to its limit, so stop at this share of it.
+_CREEPING = 0.05
+_FURTHEST_RUNGS_PAST_GUIDE = 8
+
+
+class Simulation(Engine):
+    """`guide` is a fast method for the same question; it says where to simulate."""
+
+    def __init__(self, question: Question, guide: Engine, studies: SimulatedStudies) -> None:
+        super().__init__(question)
+        self._guide, self._studies = guide, studies
+        self._guides: dict[float, Curves] = {}
+        self._ladder = np.unique(np.round(2 ** np.arange(1, 64, 0.5)).clip(2, question.settings.max_n)).astype(int)
+
+    def guide(self, allocation: float) -> Curves:
+        if allocation not in self._guides:
+            self._guides[allocation] = self._guide.curves(allocation)
+        return self._guides[allocation]
+
+    def _first_rungs(self, allocation: float, cell: tuple[int, ...]) -> list[int]:
+        settings = self.question.settings
+        power = self.guide(allocation).power[cell][np.searchsorted(settings.sizes, settings.lattice)]
+        slack = max(_FLAT, _CREEPING * power[-1] * bool(self.question.design.uncertain))
+        # At a boundary the curve is flat only up to its own noise.
+        slack += 0.01 * (0.001 < power[-1] < 0.999)
+        moving = np.flatnonzero(np.abs(power - power[-1]) > slack)
+        end = max(settings.lattice[min(moving[-1] + 1, len(power) - 1)] if moving.size else 0, 32)
+        top = np.searchsorted(self._ladder, end)
+        top = min(top + top % 2, len(self._ladder) - 1)
+        return [*range(0, top, _FIRST_RUNGS_APART), int(top)]
+
+    def planned_sizes(self, allocation: float) -> list[int]:
+        """The sizes that the approximate curves predict, before anything is simulated."""
+        guide, settings = self.guide(allocation), self.question.settings
+        rungs: set[int] = set()
+        for cell in np.ndindex(guide.power.shape[:2]):
+            if not np.isnan(guide.power[cell]).all():
+                power = np.interp(self._ladder, settings.sizes, guide.power[cell])
+                rungs.update(_refined(self._first_rungs(allocation, cell), power.__getitem__))
+                beyond = guide.last[cell][guide.last[cell] > self._ladder[max(rungs)]]
+                rungs.update(np.searchsorted(self._ladder, beyond))
+        return sorted({*self._ladder[list(rungs)].tolist(), *settings.sample_sizes})
+
+    def _table(
+        self, allocation: float, cell: tuple[int, ...], sizes: Iterable[int]
+    ) -> tuple[Array, Array]:
+        """Sorted risks ``(sizes, ranks)`` and the level at each size; NaN where unresolved."""
+        interval, criterion = cell[0], self.question.criteria[cell[1]]
+        risks, levels = [], []
+        for size in sizes:
+            risks.append(self._studies.risks(size, allocation, interval, criterion.rule))
+            levels.append(self.question.levels[cell])
+            if criterion.calibrated:
+                nulls = self._studies.null_risks(size, allocation, interval, criterion.rule)
+                levels[-1] = crossings.calibrated_levels(nulls, np.array([criterion.value]))[0]
+        return np.array(risks), np.array(levels)
+
+    def _power(self, allocation: float, cell: tuple[int, ...], sizes: Iterable[int]) -> Array:
+        risks, levels = self._table(allocation, cell, sizes)
+        return np.where(np.isnan(risks[:, 0] + levels), np.nan, (risks <= levels[:, None]).mean(1))
+
+    def _sizes(self, allocation: float, cell: tuple[int, ...]) -> Array:
+        """The sizes that define a cell's curve. The targets have no say in them."""
+
+        def power(rung: int) -> float:
+            return float(self._power(allocation, cell, [self._ladder[rung]])[0])
+
+        rungs = self._first_rungs(allocation, cell)
+        guide = self.guide(allocation).power[cell]
+        for _ in range(3):  # go on while the approximation that takes over still disagrees
+            expected = np.interp(self._ladder[rungs[-1]], self.question.settings.sizes, guide)
+            noise = 4 * self._error(np.array(expected))
+            if rungs[-1] + 2 >= len(self._ladder) or abs(power(rungs[-1]) - expected) < 0.01 + noise:
+                break
+            rungs.append(rungs[-1] + 2)
+        return self._ladder[_refined(rungs, power)]
+
+    def _error(self, power: Array) -> Array:
+        return np.sqrt(power * (1 - power) / self.question.settings.simulations)
+
+    def _cell_error(self, cell: tuple[int, ...], power: Array) -> Array:
+        criterion = self.question.criteria[cell[1]]
+        if not criterion.calibrated:
+            return self._error(power)
+        # The level is itself estimated, and moves the power as it would for a normal shift.
+        squares = special.ndtri(criterion.value) ** 2 - special.ndtri(power) ** 2
+        return np.hypot(self._error(power), self._error(np.array(criterion.value)) * np.exp(squares / 2))
+
+    def curves(self, allocation: float) -> Curves:
+        question, settings = self.question, self.question.settings
+        curves, guide = Curves.empty(question, Source.APPROXIMATED), self.guide(allocation)
+        for cell in np.ndindex(curves.power.shape[:2]):
+            if np.isnan(guide.power[cell]).all():
+                continue
+            simulated = self._sizes(allocation, cell)
+            covered = settings.sizes <= simulated[-1]
+            power, source = guide.power[cell].copy(), curves.source[cell]
+            power[covered] = self._between(allocation, cell, simulated, settings.sizes[covered])[0]
+            source[covered] = Source.INTERPOLATED
+            asked = np.isin(settings.sizes, settings.sample_sizes)
+            if asked.any():
+                power[asked] = self._power(allocation, cell, settings.sizes[asked])
+            source[asked | np.isin(settings.sizes, simulated)] = Source.SIMULATED
+            curves.power[cell] = power
+            errors = self._cell_error(cell, power)
+            curves.power_se[cell] = np.where(covered | asked, errors, guide.power_se[cell])
+            for index, target in enumerate(question.targets):
+                at = (*cell, index)
+                found = self._reach(allocation, cell, simulated, target, guide.last[at])
+                curves.first[at], curves.last[at], curves.last_se[at], curves.failed[at] = found
+        return curves
+
+    def _reach(
+        self, allocation: float, cell: tuple[int, ...], sizes: Array, target: float, expected: float
+    ) -> tuple[float, float, float, bool]:
+        """The first and last sizes that reach the target, the error, and whether it failed."""
+        gave_up = False
+        if np.isfinite(expected):
+            rung = int(np.searchsorted(self._ladder, expected))
+            top = int(np.searchsorted(self._ladder, sizes[-1]))
+            further = range(max(top + 1, rung - 1), max(top, rung) + _FURTHEST_RUNGS_PAST_GUIDE)
+            for size in self._ladder[further.start : further.stop]:
+                if self._power(allocation, cell, sizes[-1:])[0] >= target:
+                    break
+                sizes = np.append(sizes, size)
+            else:
+                gave_up = further.stop < len(self._ladder)
+        risks, levels = self._table(allocation, cell, sizes)
+        power = self._power(allocation, cell, sizes)
+        passes = (risks <= levels[:, None]).sum(axis=1, keepdims=True)
+        needed = crossings.needed_passes(np.array([target]), risks.shape[1])
+        first, last = crossings.reaching_sizes(np.nan_to_num(risks, nan=1), levels[:, None], passes, sizes, needed)
+        failed = settle(power[None], np.array([target]), first, last, sizes[0]).item()
+        error = size_error(sizes, power[None], self._cell_error(cell, power)[None], last)
+        return first.item(), last.item(), error.item(), failed or (gave_up and np.isnan(last.item()))
+
+    def _between(
+        self,
+        allocation: float,
+        cell: tuple[int, ...],
+        known: Array,
+        sizes: Array,
+        given: float | None = None,
+        type1_error: bool = False,
+    ) -> tuple[Array, Array, Array]:
+        """Power, level and type I error at `sizes`, from the `known` sizes around them."""
+        lower, upper, weight = crossings.locate(known, sizes)
+        rows, ends = np.unique([lower, upper], return_inverse=True)
+        risks, levels = self._table(allocation, cell, known[rows])
+        threshold = crossings.between(*(levels if given is None else 0 * rows + given)[ends], weight)
+
+        def share(table: Array) -> Array:
+            scores = crossings.between(*table[ends], weight[:, None])
+            passing = (scores <= threshold[:, None]).mean(axis=1)
+            return np.where(np.isnan(scores[:, 0] + threshold), np.nan, passing)
+
+        errors = np.full(len(sizes), np.nan)
+        if type1_error:
+            rule = self.question.criteria[cell[1]].rule
+            nulls = [self._studies.null_risks(size, allocation, cell[0], rule) for size in known[rows]]
+            if nulls[0]:
+                errors = np.max([share(table) for table in np.swapaxes(nulls, 0, 1)], axis=0)
+        return share(risks), special.ndtr(threshold), errors
+
+    def operating(
+        self,
+        allocation: float,
+        interval: int,
+        criteria: Array,
+        sizes: Array,
+        *,
+        levels: Array | None = None,
+        type1_error: bool = False,
+    ) -> Operating:
+        found = Operating(*np.full((4, len(sizes)), np.nan))
+        for index, (criterion, size) in enumerate(zip(criteria, sizes, strict=True)):
+            cell = (interval, int(criterion))
+            known = self._sizes(allocation, cell)
+            known = known if size <= known[-1] else self._ladder
+            given = None if levels is None else levels[index]
+            values = self._between(allocation, cell, known, np.array([size]), given, type1_error)
+            found.power[index], found.level[index], found.type1_error[index] = np.ravel(values)
+        found.power_se[:] = self._error(found.power)
+        return found
+
+
+def _refined(rungs: list[int], power: Callable[[int], float]) -> list[int]:
+    """Halve the gaps across which the curve is steep."""
+    while True:
+        middles = [
+            (low + high) // 2
+            for low, high in itertools.pairwise(rungs)
+            if abs(np.nan_to_num(power(high)) - np.nan_to_num(power(low))) > _STEEP.get(high - low, np.inf)
+        ]
+        if not middles:
+            return rungs
+        rungs = sorted(rungs + middles)

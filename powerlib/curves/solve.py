@@ -1,0 +1,221 @@
+"""Answer a question: pick the engine, then turn its curves into sizes and statuses."""
+
+from collections.abc import Iterator, MutableMapping
+from contextlib import contextmanager
+from dataclasses import replace
+from functools import cache, cached_property
+
+import numpy as np
+from threadpoolctl import ThreadpoolController
+
+from powerlib.curves import doubt
+from powerlib.curves.cheapest import cheapest_sizes
+from powerlib.curves.engine import Curves, Engine
+from powerlib.curves.exact import Exact
+from powerlib.curves.question import FAST_METHODS, Points, Question, Status, draw_points
+from powerlib.curves.segments import Segments
+from powerlib.curves.simulated_studies import Mapper, SimulatedStudies
+from powerlib.curves.simulation import Simulation
+from powerlib.curves.surface import Surface
+from powerlib.models.family import ExponentialFamily, Family
+from powerlib.numerics.arrays import Array, round_up
+
+# Arrays by name. Unless noted, they start with (intervals, criteria, allocations).
+Answer = dict[str, Array]
+
+
+def fast_methods(family: Family) -> tuple[str, ...]:
+    """The fast methods that serve a family, with the best first."""
+    return ("laplace", "hybrid", "bvm")[0 if isinstance(family, ExponentialFamily) else 1 :]
+
+
+@cache
+def _thread_pools() -> ThreadpoolController:
+    return ThreadpoolController()
+
+
+@contextmanager
+def numerical_context() -> Iterator[None]:
+    """One BLAS thread, since parallel work is split higher up; and no warnings.
+
+    Extreme points overflow by design. They are caught by value and reported as statuses.
+    """
+    with _thread_pools().limit(limits=1, user_api="blas"), np.errstate(all="ignore"):
+        yield
+
+
+class Solver:
+    def __init__(
+        self,
+        question: Question,
+        memory: MutableMapping[str, Array] | None = None,
+        mapper: Mapper = map,
+    ) -> None:
+        self.question = question
+        self.studies = SimulatedStudies(question, memory, mapper)
+        self._surfaces: dict[str, Surface] = {}
+
+    @cached_property
+    def points(self) -> Points:
+        return draw_points(self.question.model, self.question.design, self.question.settings)
+
+    def surface(self, method: str) -> Surface:
+        if method not in self._surfaces:
+            question = self.question
+            if method != question.method:
+                levels, question = question.levels, replace(question, method=method)
+                vars(question)["levels"] = levels  # a prior mass is slow, and is the same
+            kind = Segments if question.settings.solver == "segments" else Surface
+            self._surfaces[method] = kind(question, self.points)
+        return self._surfaces[method]
+
+    @property
+    def guide(self) -> Surface:
+        """The question's own fast method, or else the best one."""
+        method = self.question.method
+        return self.surface(method if method in FAST_METHODS else fast_methods(self.question.model.family)[0])
+
+    @cached_property
+    def engine(self) -> Engine:
+        if self.question.method == "exact":
+            return Exact(self.question, self.guide)
+        if self.question.method == "simulation":
+            return Simulation(self.question, self.guide, self.studies)
+        return self.guide
+
+    @cached_property
+    def _limits(self) -> Array:
+        contrast = self.question.model.contrast(*self.points.truth)
+        return np.array([interval.contains(contrast).mean() for interval in self.question.intervals])
+
+    @cached_property
+    def _has_null(self) -> Array:
+        return np.array([bool(self.guide.nulls(interval)) for interval in self.question.intervals])
+
+    @cached_property
+    def _blocked(self) -> Array:
+        """The status of each ``(interval, criterion, target)`` that no size can meet; else OK."""
+        question = self.question
+        status = np.zeros((*question.levels.shape, len(question.targets)), dtype=np.int8)
+        beyond = self._limits[:, None, None] < np.array(question.targets)
+        status[:] = beyond * (Status.UNREACHABLE if question.design.uncertain else Status.OUTSIDE_INTERVAL)
+        calibrated = np.array([criterion.calibrated for criterion in question.criteria])
+        undefined = np.isnan(question.levels) & ~calibrated
+        status[undefined[..., None] & (status != Status.OUTSIDE_INTERVAL)] = Status.NO_PRIOR_ODDS
+        if calibrated.any():
+            undefined = ~self._has_null[:, None] & calibrated
+            status[undefined[..., None] & (status != Status.OUTSIDE_INTERVAL)] = Status.NO_NULL
+        return status
+
+    def _recommend(self, curves: Curves) -> tuple[Array, Array]:
+        """Whole sizes and their statuses."""
+        sizes = round_up(curves.last)
+        status = np.where(np.isnan(sizes), Status.UNREACHABLE, (sizes <= 2) * Status.MINIMUM)
+        status = np.where(curves.failed, Status.FAILED, status)
+        status = np.where(self._blocked, self._blocked, status).astype(np.int8)
+        return np.where(status <= Status.MINIMUM, sizes, np.nan), status
+
+    def _operate(
+        self, engine: Engine, allocation: float, sizes: Array, levels: Array | None, null: Array
+    ) -> Array:
+        """Operating characteristics ``(4, ...)`` at each size, with type I errors where `null`."""
+        found = np.full((4, *sizes.shape), np.nan)
+        for interval, own in enumerate(sizes):
+            for type1_error in (False, True):
+                at = np.nonzero(np.isfinite(own) & (null[:, None] == type1_error))
+                if at[0].size:
+                    given = None if levels is None else levels[interval][at]
+                    found[:, interval, *at] = engine.operating(
+                        allocation, interval, at[0], own[at], levels=given, type1_error=type1_error
+                    )
+        return found
+
+    @cached_property
+    def _calibrated(self) -> Array:
+        return np.array([criterion.calibrated for criterion in self.question.criteria])
+
+    @property
+    def _with_null(self) -> Array:
+        """The criteria whose type I error is reported."""
+        return self._calibrated | self.question.report_type1_error
+
+    def _levels_and_errors(self, engine: Engine, allocation: float, sizes: Array) -> tuple[Array, Array]:
+        wanted = np.where(self._with_null[:, None], sizes, np.nan)
+        _, _, calibrated, errors = self._operate(engine, allocation, wanted, None, self._with_null)
+        return np.where(self._calibrated[:, None], calibrated, self.question.levels[..., None]), errors
+
+    def _allocation(self, allocation: float) -> Answer:
+        question = self.question
+        curves = self.engine.curves(allocation)
+        first, status = self._recommend(curves)
+        second = np.where(np.isnan(first), np.nan, np.maximum(round_up(allocation * first), 1))
+        levels, errors = self._levels_and_errors(self.engine, allocation, first)
+        meaningful = np.isin(status, [Status.OK, Status.MINIMUM, Status.UNREACHABLE])
+        answer = {
+            "power": curves.power,
+            "power_se": curves.power_se,
+            "power_source": curves.source,
+            "n1": first,
+            "n2": second,
+            "n1_first": np.where(meaningful, round_up(curves.first), np.nan),
+            "n1_se": np.where(np.isnan(first), np.nan, curves.last_se).round(6),
+            "status": status,
+            "critical_value": (1 - levels).round(15),
+            "small_sample": self._doubtful(curves, first, second),
+        }
+        if question.settings.keep_replicates and question.method in FAST_METHODS:
+            assert curves.replicates is not None
+            answer["replicate_power"] = curves.replicates
+        if self._with_null.any():
+            answer["type1_error"] = errors
+        if question.method not in FAST_METHODS:
+            answer |= self._checks(allocation, first, levels)
+        return answer
+
+    @cached_property
+    def _variances(self) -> Array:
+        return doubt.unit_variances(self.question, self.points.truth)
+
+    def _doubtful(self, curves: Curves, first: Array, second: Array) -> Array:
+        small = doubt.widest_sd(self._variances, first, second) > doubt.LARGEST_TRUSTED_SD
+        if self.question.method in FAST_METHODS:
+            return small
+        # A true method is in doubt only where it has handed over.
+        sizes = self.question.settings.sizes
+        above = np.searchsorted(sizes, np.nan_to_num(first)).clip(0, len(sizes) - 1)
+        handed_over = np.take_along_axis(curves.source, above, axis=-1) == 0
+        return small & handed_over & (self.question.method == "exact")
+
+    def _checks(self, allocation: float, own_sizes: Array, own_levels: Array) -> Answer:
+        """The true power at this method's sizes, and at those of every fast method.
+
+        All fast methods are checked, so that adding one to a study recomputes nothing here.
+        """
+        designs = {self.question.method: (own_sizes, own_levels)}
+        for method in fast_methods(self.question.model.family):
+            surface = self.surface(method)
+            sizes, _ = self._recommend(surface.curves(allocation))
+            designs[method] = sizes, self._levels_and_errors(surface, allocation, sizes)[0]
+        answer = {}
+        for method, (sizes, levels) in designs.items():
+            power, error, _, type1_error = self._operate(self.engine, allocation, sizes, levels, self._with_null)
+            answer[f"simulated_power@{method}"] = power
+            answer[f"simulated_power_se@{method}"] = error
+            if self._with_null.any():
+                answer[f"simulated_type1_error@{method}"] = type1_error
+        return answer
+
+    def answer(self) -> Answer:
+        with numerical_context():
+            question = self.question
+            parts = [self._allocation(allocation) for allocation in question.allocations]
+            answer = {name: np.stack([part[name] for part in parts], axis=2) for name in parts[0]}
+            answer["power_limit"] = self._limits  # along the intervals alone
+            if self._with_null.any():
+                answer["null_exists"] = self._has_null  # likewise
+            if question.costs is not None:  # these have no allocation
+                sizes = cheapest_sizes(self.engine, self.guide, question.costs)
+                first, second = np.where(self._blocked, np.nan, sizes)
+                cost = question.costs[0] * first + question.costs[1] * second
+                answer |= {"optimal_n1": first, "optimal_n2": second, "optimal_cost": cost}
+            return answer

@@ -1,0 +1,1 @@
+"""Outcome families, their quantities, and the comparison of two groups."""

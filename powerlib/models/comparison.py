@@ -1,0 +1,117 @@
+"""How two groups' quantities combine into theta.
+
+Three scales appear. A quantity is *linked* (identity, log or logit, by its support). On the
+*additive* scale theta is group 1 minus group 2: natural for a difference, log for a ratio,
+logit for an odds ratio. The *unbounded* scale is the additive one, except that a difference
+of probabilities becomes log((1 + theta) / (1 - theta)).
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from powerlib.models.family import Family, Quantity
+from powerlib.models.support import Support
+from powerlib.numerics.arrays import Array, Vector
+from powerlib.numerics.special import softplus
+
+COMPARISONS = ("difference", "ratio", "odds_ratio")
+_NO_INFORMATION = 1e3
+
+
+class Interval(NamedTuple):
+    """An open interval of theta, on the unbounded scale."""
+
+    lower: float
+    upper: float
+
+    def contains(self, value: Array) -> Array:
+        # A value that only rounding separates from an end lies on it, and so outside.
+        margin = 1e-12 * np.abs(value)
+        return (value - margin > self.lower) & (value + margin < self.upper)
+
+
+@dataclass(frozen=True)
+class Comparison:
+    kind: str
+    support: Support
+
+    @property
+    def bounded(self) -> bool:
+        return self.kind == "difference" and self.support is Support.UNIT
+
+    @property
+    def additive_on_link(self) -> bool:
+        own = {"difference": Support.REAL, "ratio": Support.POSITIVE, "odds_ratio": Support.UNIT}
+        return own[self.kind] is self.support
+
+    def additive(self, linked: Array) -> Array:
+        if self.additive_on_link:
+            return linked
+        if self.kind == "difference":
+            return self.support.natural(linked)
+        if self.support is Support.UNIT:
+            return -softplus(-linked)
+        return np.log(np.maximum(linked, 1e-300))
+
+    def log_slope(self, linked: Array) -> Array | float:
+        """The log of the derivative of `additive`."""
+        if self.additive_on_link:
+            return 0.0
+        if self.support is Support.POSITIVE:
+            return linked
+        if self.support is Support.REAL:
+            return -self.additive(linked)
+        return -softplus(linked) - (softplus(-linked) if self.bounded else 0)
+
+    def delta_method(self, linked: Array, log_sd: Array) -> tuple[Array, Array]:
+        """Carry a normal on the linked scale to the additive scale."""
+        mean, log_sd = self.additive(linked), log_sd + self.log_slope(linked)
+        if self.kind == "ratio" and self.support is Support.REAL:
+            # An estimate of the wrong sign has no log, and says nothing about the ratio.
+            wrong = linked <= 0
+            return np.where(wrong, 0, mean), np.where(wrong, np.log(_NO_INFORMATION), log_sd)
+        return mean, log_sd
+
+    def partner(self, linked: Array, gap: Array | float) -> Array:
+        """The linked quantity that lies `gap` above `linked` on the additive scale."""
+        if self.additive_on_link:
+            return linked + gap
+        natural = self.support.natural(linked)
+        moved = natural + gap if self.kind == "difference" else natural * np.exp(gap)
+        return np.where(np.equal(gap, 0), linked, self.support.link(moved))
+
+    def gap(self, unbounded: Array | float) -> Array | float:
+        """From the unbounded scale to the additive one."""
+        return np.tanh(unbounded / 2) if self.bounded else unbounded
+
+    def from_gap(self, gap: Array) -> Array:
+        """From the additive scale to the unbounded one."""
+        return 2 * np.arctanh(np.clip(gap, -1 + 1e-15, 1 - 1e-15)) if self.bounded else gap
+
+    def unbounded(self, theta: Array | float) -> Array:
+        if self.bounded:
+            return special.logit(np.clip(np.add(theta, 1) / 2, 0, 1))
+        return (Support.REAL if self.kind == "difference" else Support.POSITIVE).link(theta)
+
+    def theta(self, unbounded: Array | float) -> Array:
+        return np.asarray(self.gap(unbounded) if self.kind == "difference" else np.exp(unbounded))
+
+    def interval(self, lower: float, upper: float) -> Interval:
+        return Interval(float(self.unbounded(lower)), float(self.unbounded(upper)))
+
+
+@dataclass(frozen=True)
+class Model:
+    """A family, the quantity of interest, and the comparison of the two groups' values."""
+
+    family: Family
+    quantity: Quantity
+    comparison: Comparison
+
+    def contrast(self, first: Vector, second: Vector) -> Array:
+        """Theta on the unbounded scale, from each group's parameters."""
+        one, two = (self.comparison.additive(self.quantity.linked(eta)) for eta in (first, second))
+        return self.comparison.from_gap(one - two)

@@ -1,0 +1,146 @@
+"""A user's own family. The information comes from its density, by quadrature."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from powerlib.models.family import Family, Quantity, Statistics, weighted_mean
+from powerlib.models.support import Support
+from powerlib.numerics.arrays import Array, Vector, slices
+from powerlib.numerics.quadrature import condense
+
+OUTCOMES = ("real", "positive", "unit", "count")
+MAX_PARAMETERS = 3
+_PILOT_DRAWS = 48
+_SPAN = np.linspace(-4.6, 4.6, 93)
+_COUNT_SPAN = np.linspace(-4.6, 4.6, 255)
+_SCORE_STEP = 1e-4
+
+
+class CustomFamily(Family):
+    """Adapts an object that works on the natural scale, with parameters as keyword arguments."""
+
+    def __init__(self, definition: Any) -> None:
+        for needed in ("parameters", "outcome", "log_density", "sample"):
+            if not hasattr(definition, needed):
+                raise ValueError(f"it has no `{needed}`")
+        self._definition = definition
+        self.name = type(definition).__name__
+        self.parameters = _supports(definition.parameters, "parameters")
+        self.quantities = _supports(getattr(definition, "quantities", {}), "quantities")
+        self.outcome = definition.outcome
+        if not 1 <= len(self.parameters) <= MAX_PARAMETERS:
+            raise ValueError(f"it must have 1 to {MAX_PARAMETERS} parameters")
+        if self.outcome not in OUTCOMES:
+            raise ValueError(f"`outcome` must be one of {', '.join(OUTCOMES)}")
+        self.moved = getattr(definition, "moved", list(self.parameters)[-1])
+        if self.moved not in self.parameters:
+            raise ValueError("`moved` must name one of its parameters")
+
+    def _natural(self, eta: Vector) -> dict[str, Array]:
+        pairs = zip(self.parameters.items(), eta, strict=True)
+        return {name: support.natural(value) for (name, support), value in pairs}
+
+    def log_density(self, y: Array, eta: Vector) -> Array:
+        return np.asarray(self._definition.log_density(y, **self._natural(eta)), dtype=float)
+
+    def sample(self, rng: np.random.Generator, eta: Vector, shape: tuple[int, ...]) -> Array:
+        return np.asarray(self._definition.sample(rng, shape, **self._natural(eta)), dtype=float)
+
+    def quantity(self, name: str, **options: float) -> Quantity:
+        if name in self.parameters:
+            return super().quantity(name)
+        support, method = self.quantities[name], getattr(self._definition, name)
+        # The natural scale saturates in far tails, where the link would be infinite.
+        lowest = -np.inf if support is Support.REAL else 1e-300
+        highest = 1 - 1e-16 if support is Support.UNIT else 1e300
+
+        def linked(eta: Vector) -> Array:
+            return support.link(np.clip(method(**self._natural(eta), **options), lowest, highest))
+
+        return Quantity(support, linked)
+
+    def simulate(self, rng: np.random.Generator, eta: Array, size: int) -> Statistics:
+        y = self.sample(rng, eta[..., None], (eta.shape[1], size))
+        if self.outcome == "count":
+            return _frequencies(y)
+        support = Support(self.outcome)
+        nodes, weights = condense(support.link(y))
+        return support.natural(nodes), weights
+
+    def summarise(self, y: Array, weights: Array) -> Statistics:
+        return y, np.broadcast_to(weights, y.shape)
+
+    def log_likelihood(self, eta: Vector, statistics: Statistics) -> Array:
+        y, weights = statistics
+        total = np.zeros(np.broadcast_shapes(*(np.shape(part) for part in eta)))
+        for block in slices(y.shape[-1], 2**17 // total.size):
+            terms = self.log_density(y[..., block], [part[..., None] for part in eta])
+            total += weighted_mean(np.where(weights[..., block] > 0, terms, 0), weights[..., block])
+        return total
+
+    def outcome_rule(self, eta: Array) -> tuple[Array, Array]:
+        """Outcomes ``(m, k)`` and their probabilities, for each column of `eta`."""
+        columns = eta[..., None]
+        draws = self.sample(np.random.default_rng(0), columns, (eta.shape[1], _PILOT_DRAWS))
+        support = Support.REAL if self.outcome == "count" else Support(self.outcome)
+        linked = np.sort(support.link(draws), axis=1)
+        low, centre, high = (linked[:, [_PILOT_DRAWS * k // 6]] for k in (1, 3, 5))
+        if self.outcome == "count":
+            spread = np.maximum(linked[:, -1:] - linked[:, :1], 1) / 4
+            y = np.round(np.maximum(centre + spread * np.sinh(_COUNT_SPAN), 0))
+            # Repeated counts share their width, and single steps have width 1.
+            widths = np.diff(y, axis=1, prepend=y[:, :1] - 1) + np.diff(y, axis=1, append=y[:, -1:])
+            widths[:, 0] = 1 + y[:, 1] - y[:, 0]
+        else:
+            spread = (high - low) / 2
+            y = support.natural(centre + spread * np.sinh(_SPAN))
+            slope = {Support.REAL: 1, Support.POSITIVE: y, Support.UNIT: y * (1 - y)}[support]
+            widths = 2 * slope * spread * np.cosh(_SPAN) * (_SPAN[1] - _SPAN[0])
+        mass = np.exp(self.log_density(y, columns)) * widths / 2
+        return y, np.where(np.isfinite(mass), mass, 0)
+
+    def information(self, eta: Vector) -> Array:
+        full = np.array(np.broadcast_arrays(*eta))
+        flat = full.reshape(len(full), -1)
+        parts = [self._information(flat[:, block]) for block in slices(flat.shape[1], 512)]
+        return np.concatenate(parts, axis=-1).reshape(len(full), *full.shape)
+
+    def _information(self, eta: Array) -> Array:
+        y, mass = self.outcome_rule(eta)
+        mass /= mass.sum(axis=1, keepdims=True)
+
+        def score(index: int, step: Array) -> Array:
+            shift = np.eye(len(eta))[index][:, None] * step
+            rise = self.log_density(y, (eta + shift)[..., None])
+            rise = rise - self.log_density(y, (eta - shift)[..., None])
+            return np.where(mass > 1e-30, rise / (2 * step[:, None]), 0)
+
+        scores = []
+        for index, logarithmic in enumerate(self.logarithmic):
+            step = np.full(eta.shape[1], _SCORE_STEP / 10)
+            # A real parameter has units, so find a step that suits them.
+            for _ in range(0 if logarithmic else 3):
+                found = _SCORE_STEP / np.sqrt(weighted_mean(score(index, step) ** 2, mass))
+                step = np.clip(np.nan_to_num(found), step * 1e-6, step * 1e6)
+            scores.append(score(index, step))
+        return np.einsum("imk,jmk,mk->ijm", scores, scores, mass)
+
+
+def _supports(declared: Mapping[str, str], what: str) -> dict[str, Support]:
+    try:
+        return {str(name): Support(support) for name, support in declared.items()}
+    except (AttributeError, ValueError):
+        raise ValueError(f"`{what}` must map each name to real, positive or unit") from None
+
+
+def _frequencies(y: Array) -> Statistics:
+    """Each row's distinct values and their shares, padded with weight 0."""
+    y = np.sort(y, axis=1)
+    rank = np.cumsum(np.diff(y, axis=1, prepend=y[:, :1]) > 0, axis=1)
+    rows, width = np.arange(len(y))[:, None], rank.max() + 1
+    values = np.repeat(y[:, :1], width, axis=1)
+    values[rows, rank] = y
+    counts = np.bincount((rows * width + rank).ravel(), minlength=values.size)
+    return values, counts.reshape(values.shape) / y.shape[1]

@@ -1,0 +1,40 @@
+"""The range of a parameter or quantity, and the link that makes it unbounded."""
+
+from enum import Enum
+
+import numpy as np
+from scipy import special
+
+from powerlib.numerics.arrays import Array
+
+
+class Support(Enum):
+    REAL = "real"
+    POSITIVE = "positive"
+    UNIT = "unit"
+
+    @property
+    def bounds(self) -> tuple[float, float]:
+        return {"real": (-np.inf, np.inf), "positive": (0, np.inf), "unit": (0, 1)}[self.value]
+
+    @property
+    def in_words(self) -> str:
+        words = {"real": "any number", "positive": "above 0", "unit": "between 0 and 1"}
+        return words[self.value]
+
+    def contains(self, value: Array | float) -> Array:
+        lower, upper = self.bounds
+        return np.greater(value, lower) & np.less(value, upper)
+
+    def link(self, natural: Array | float) -> Array:
+        """To the working scale: identity, log or logit. Values out of range become infinite."""
+        if self is Support.REAL:
+            return np.asarray(natural, dtype=float)
+        inside = np.clip(natural, *self.bounds)
+        with np.errstate(divide="ignore"):
+            return np.log(inside) if self is Support.POSITIVE else special.logit(inside)
+
+    def natural(self, linked: Array | float) -> Array:
+        if self is Support.REAL:
+            return np.asarray(linked)
+        return np.exp(linked) if self is Support.POSITIVE else special.expit(linked)

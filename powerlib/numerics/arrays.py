@@ -1,0 +1,48 @@
+"""Array types and small helpers that several layers share."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array: TypeAlias = NDArray[Any]
+# One array for each parameter. They broadcast, so a term in one parameter is computed once.
+Vector: TypeAlias = Sequence[Array] | Array
+
+
+def slices(length: int, step: int) -> Iterator[slice]:
+    """Cover ``range(length)`` in pieces of at most `step`."""
+    step = max(1, step)
+    return (slice(start, min(start + step, length)) for start in range(0, length, step))
+
+
+def round_up(value: Array | float) -> Array:
+    """The ceiling, forgiving float error: 1.1 * 100 gives 110."""
+    return np.ceil(np.multiply(value, 1 - 1e-12))
+
+
+def stack(*parts: Array | float) -> Array:
+    """Broadcast the parts and join them along a new first axis."""
+    joined = np.empty((len(parts), *np.broadcast(*parts).shape))
+    for index, part in enumerate(parts):
+        joined[index] = part
+    return joined
+
+
+def symmetric(first: Array | float, cross: Array | float, second: Array | float) -> Array:
+    """A stack of symmetric 2 x 2 matrices, shaped ``(2, 2, ...)``."""
+    entries = stack(first, cross, cross, second)
+    return entries.reshape(2, 2, *entries.shape[1:])
+
+
+def interpolate_rows(x: Array, known_x: Array, known_y: Array) -> Array:
+    """Linear interpolation within each row; `known_x` must not decrease along a row."""
+    above = (x[:, :, None] >= known_x[:, None, :]).sum(axis=-1)
+    above = above.clip(1, known_x.shape[1] - 1)
+    x0, x1, y0, y1 = (
+        np.take_along_axis(table, above + offset, axis=1)
+        for table in (known_x, known_y)
+        for offset in (-1, 0)
+    )
+    return y0 + (y1 - y0) * ((x - x0) / np.maximum(x1 - x0, 1e-12)).clip(0, 1)

@@ -1,0 +1,1 @@
+"""Posteriors of theta: normal approximations and true ones."""

@@ -1,0 +1,124 @@
+"""The distribution of one group's quantity, as a table built from weighted points."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import special
+
+from powerlib.numerics.arrays import Array
+from powerlib.numerics.special import normal_cdf, normal_score
+
+
+@dataclass(frozen=True)
+class Resolution:
+    """An even grid in s, stretched to u = stretch * sinh(s / stretch) standard deviations."""
+
+    spacing: float
+    stretch: float
+    reach: float
+
+    def stretched(self, s: Array) -> Array:
+        return self.stretch * np.sinh(s / self.stretch)
+
+    def even(self, u: Array) -> Array:
+        return self.stretch * np.arcsinh(u / self.stretch)
+
+    @cached_property
+    def line(self) -> Array:
+        half = round(self.reach / self.spacing)
+        return self.spacing * np.arange(-half, half + 1)
+
+    @property
+    def bandwidth(self) -> float:
+        """The narrowest normal kernel that hides the grid."""
+        return 0.62 * self.spacing
+
+    @property
+    def bin_width(self) -> float:
+        return self.spacing / 2
+
+    @cached_property
+    def bins(self) -> Array:
+        half = round((self.reach + 1) / self.bin_width)
+        return self.bin_width * np.arange(-half, half + 1)
+
+    @cached_property
+    def kernel(self) -> Array:
+        """Turns bin masses into the smoothed lower tail. Linear binning smooths a little too."""
+        sd = np.sqrt(self.bandwidth**2 - self.bin_width**2 / 6)
+        return special.ndtr((self.bins - self.bins[:, None]) / sd)
+
+
+@dataclass(frozen=True)
+class Marginal:
+    """For m data sets, the normal scores of the CDF at ``centre + scale * stretched(bins)``.
+
+    Normal scores keep the digits of both tails, and are nearly linear between bins.
+    """
+
+    resolution: Resolution
+    centre: Array
+    scale: Array
+    scores: Array
+
+    @classmethod
+    def of_points(cls, values: Array, weights: Array, resolution: Resolution) -> "Marginal":
+        """Smooth the weighted points ``(m, k)``, then undo the smoothing's known spread."""
+        centre, scale = _robust_moments(values, weights)
+        count, width, bins = len(values), resolution.bin_width, resolution.bins
+        position = (resolution.even((values - centre) / scale) - bins[0]) / width
+        position = np.nan_to_num(position).clip(0, len(bins) - 1.001)
+        left = position.astype(np.intp)
+        upper_share = weights * (position - left)
+        left = (left + len(bins) * np.arange(count)[:, None]).ravel()
+        mass = np.bincount(left, (weights - upper_share).ravel(), count * len(bins))
+        mass[1:] += np.bincount(left, upper_share.ravel(), count * len(bins))[:-1]
+        mass = mass.reshape(count, -1)
+
+        below, above = mass @ resolution.kernel, mass @ resolution.kernel.T
+        scores = np.sign(above - below) * normal_score(np.minimum(below, above))
+        slope = np.gradient(scores, width, axis=1)
+        bend = np.pad(np.diff(scores, 2, axis=1), ((0, 0), (1, 1))) / width**2
+        # Exact for a normal, and right to second order in the bandwidth for any distribution.
+        variance = resolution.bandwidth**2
+        scores = (scores - variance * bend / 2) / np.sqrt(np.maximum(1 - variance * slope**2, 0.3))
+        return cls(resolution, centre, scale, np.maximum.accumulate(scores, axis=1))
+
+    @cached_property
+    def nodes(self) -> Array:
+        return self.centre + self.scale * self.resolution.stretched(self.resolution.bins)
+
+    @cached_property
+    def masses(self) -> Array:
+        """Quadrature weights at the nodes."""
+        density = np.exp(-(self.scores**2) / 2) * np.gradient(self.scores, axis=1)
+        return density / density.sum(axis=1, keepdims=True)
+
+    def score(self, values: Array, rows: Array) -> Array:
+        """The normal score of the CDF at `values`, which has a row for each of `rows`."""
+        resolution, last = self.resolution, len(self.resolution.bins) - 1
+        standard = (values - self.centre[rows]) / self.scale[rows]
+        position = (resolution.even(standard) - resolution.bins[0]) / resolution.bin_width
+        inside = np.nan_to_num(position).clip(0, last - 1e-9)
+        left = inside.astype(np.intp)
+        flat = left + (last + 1) * rows[:, None]
+        low, high = self.scores.take(flat), self.scores.take(flat + 1)
+        return low + (inside - left) * (high - low) + (position - inside) * resolution.bin_width
+
+    def distance(self, finer: "Marginal") -> Array:
+        """The largest gap between two tables of the same CDFs, for each data set."""
+        mine = self.score(finer.nodes, np.arange(len(self.scores)))
+        return np.abs(normal_cdf(mine) - normal_cdf(finer.scores)).max(axis=1)
+
+
+def _robust_moments(values: Array, weights: Array) -> tuple[Array, Array]:
+    """A centre and scale that equal a normal's mean and sd, and that far tails cannot drag."""
+    centre = values[:, [values.shape[1] // 2]]
+    distance = np.abs(values - centre)
+    scale = (weights * np.sqrt(distance)).sum(1, keepdims=True)
+    scale = np.maximum(1.48 * scale**2, 1e-300)
+    clipped = ((values - centre) / scale).clip(-3, 3)
+    shift = (weights * clipped).sum(axis=1, keepdims=True)
+    spread = (weights * (clipped - shift) ** 2).sum(axis=1, keepdims=True)
+    return centre + scale * shift, scale * np.sqrt(np.maximum(spread, 1e-4))

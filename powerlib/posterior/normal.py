@@ -1,0 +1,80 @@
+"""The approximate posterior of theta: a normal, or a mixture of normals."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from powerlib.models.comparison import Comparison
+from powerlib.numerics.arrays import Array
+from powerlib.numerics.special import normal_cdf
+from powerlib.posterior.maps import LOG_SD, MEAN, component_weights
+
+
+@dataclass(frozen=True)
+class NormalPosterior:
+    """Arrays are ``(components, sizes, points)``, on the unbounded scale."""
+
+    mean: Array
+    inverse_sd: Array
+    weight: Array | None
+
+    @classmethod
+    def join(cls, comparison: Comparison, first: Array, second: Array) -> "NormalPosterior":
+        """Combine the two groups' maps by the delta method, for every pair of components."""
+        shape = (-1, *first.shape[2:])
+        mean = (first[:, None, MEAN] - second[None, :, MEAN]).reshape(shape)
+        one, two = (np.exp(2 * group[:, LOG_SD]) for group in (first, second))
+        inverse_sd = (one[:, None] + two[None]).reshape(shape)
+        inverse_sd += 1e-300
+        np.divide(1, np.sqrt(inverse_sd, out=inverse_sd), out=inverse_sd)
+        if comparison.bounded:
+            inverse_sd *= np.maximum(1 - mean * mean, 1e-15) / 2
+            mean = comparison.from_gap(mean)
+        if len(mean) == 1:
+            return cls(mean, inverse_sd, None)
+        weight = component_weights(first)[:, None] * component_weights(second)[None]
+        return cls(mean, inverse_sd, weight.reshape(shape))
+
+    def _tail(self, distance: Array) -> Array:
+        distance *= self.inverse_sd
+        tails = normal_cdf(distance)
+        return tails[0] if self.weight is None else (self.weight * tails).sum(axis=0)
+
+    def below(self, bound: float) -> Array:
+        return np.zeros(()) if bound == -np.inf else self._tail(bound - self.mean)
+
+    def above(self, bound: float) -> Array:
+        return np.zeros(()) if bound == np.inf else self._tail(self.mean - bound)
+
+    def rows(self, index: slice | Array) -> "NormalPosterior":
+        weight = None if self.weight is None else self.weight[:, index]
+        return NormalPosterior(self.mean[:, index], self.inverse_sd[:, index], weight)
+
+    @cached_property
+    def envelopes(self) -> tuple["Envelope", "Envelope"]:
+        """Lower and upper bounds on the tails of all points, at each size."""
+        lowest, highest = self.mean.min(axis=(0, 2)), self.mean.max(axis=(0, 2))
+        inverse_sd = self.inverse_sd.min(axis=(0, 2))
+        return Envelope(highest, lowest, inverse_sd, 0), Envelope(lowest, highest, inverse_sd, 1)
+
+
+@dataclass(frozen=True)
+class Envelope:
+    """Bounds a row's tails by its most extreme mean and its widest standard deviation."""
+
+    mean_for_below: Array
+    mean_for_above: Array
+    inverse_sd: Array
+    # The bound to give where the widest posterior is not the extreme one.
+    trivial: int
+
+    def _tail(self, distance: Array) -> Array:
+        valid = distance < 0 if self.trivial else distance > 0
+        return np.where(valid, normal_cdf(distance * self.inverse_sd), self.trivial)
+
+    def below(self, bound: float) -> Array:
+        return self._tail(bound - self.mean_for_below)
+
+    def above(self, bound: float) -> Array:
+        return self._tail(self.mean_for_above - bound)

@@ -1,0 +1,55 @@
+"""The true posterior of theta, from each group's tabulated posterior."""
+
+import itertools
+from functools import cached_property
+
+import numpy as np
+
+from powerlib.models.comparison import Comparison
+from powerlib.numerics.arrays import Array
+from powerlib.numerics.special import normal_cdf
+from powerlib.posterior.highest_density import TruePosterior
+from powerlib.posterior.quadrature import GroupPosterior
+
+
+class TabulatedPosterior(TruePosterior):
+    def __init__(self, comparison: Comparison, groups: tuple[GroupPosterior, GroupPosterior]):
+        super().__init__(comparison, len(groups[0].proper))
+        self._groups = groups
+        self.proper = groups[0].proper & groups[1].proper
+
+    @cached_property
+    def _moments(self) -> list[Array]:
+        """For each group, ``(2, components, m)``: a centre and a width on the additive scale."""
+        moments = []
+        for group in self._groups:
+            centre = np.array([table.centre[:, 0] for table in group.marginals])
+            scale = np.array([table.scale[:, 0] for table in group.marginals])
+            low, middle, high = (self.comparison.additive(centre + k * scale) for k in (-1, 0, 1))
+            moments.append(np.array([middle, (high - low) / 2]))
+        return moments
+
+    def _location_and_scale(self) -> tuple[Array, Array]:
+        means, variances = [], []
+        for group, (centre, width) in zip(self._groups, self._moments, strict=True):
+            means.append((group.weights * centre).sum(axis=0))
+            variances.append((group.weights * (width**2 + (centre - means[-1]) ** 2)).sum(axis=0))
+        return means[0] - means[1], np.sqrt(variances[0] + variances[1])
+
+    def _exceeds(self, group: int, gap: Array) -> Array:
+        high, low = self._groups[group], self._groups[1 - group]
+        total = np.zeros(self.count)
+        for i, j in itertools.product(range(len(high.marginals)), range(len(low.marginals))):
+            # Integrate over the narrower posterior, where the other's CDF is the smoother.
+            narrower = self._moments[group][1, i] < self._moments[1 - group][1, j]
+            cases = (
+                (narrower, high.marginals[i], low.marginals[j], 1),
+                (~narrower, low.marginals[j], high.marginals[i], -1),
+            )
+            for chosen, outer, inner, sign in cases:
+                rows = np.flatnonzero(chosen)
+                limits = self.comparison.partner(outer.nodes[rows], -sign * gap[rows, None])
+                tails = normal_cdf(sign * inner.score(limits, rows))
+                weight = high.weights[i, rows] * low.weights[j, rows]
+                total[rows] += weight * (outer.masses[rows] * tails).sum(axis=1)
+        return total

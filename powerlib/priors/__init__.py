@@ -1,0 +1,1 @@
+"""Analysis priors and design priors."""

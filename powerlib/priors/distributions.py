@@ -1,0 +1,233 @@
+"""Distributions of one parameter.
+
+Arguments are on the parameter's natural scale. Densities are on its working scale, with the
+log Jacobian included.
+"""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from functools import cached_property
+from typing import ClassVar
+
+import numpy as np
+from scipy import special
+
+from powerlib.models.beta import logit_beta_quantile
+from powerlib.models.gamma import log_gamma_quantile
+from powerlib.models.support import Support
+from powerlib.numerics.arrays import Array
+from powerlib.numerics.special import softplus
+
+# The log density, its slope, and minus its second derivative.
+Terms = tuple[Array, Array | float, Array | float]
+_SCORES = np.linspace(-6.5, 6.5, 2049)
+
+
+class Distribution(ABC):
+    support: Support
+    proper: ClassVar[bool] = True
+
+    @abstractmethod
+    def terms(self, eta: Array) -> Terms: ...
+
+    @abstractmethod
+    def linked_quantile(self, probability: Array) -> Array:
+        """The quantile on the working scale of this distribution's own support."""
+
+    def draw(self, uniforms: Array, support: Support) -> Array:
+        """Turn uniforms into draws, on the working scale of a parameter with `support`."""
+        linked = self.linked_quantile(uniforms)
+        return linked if support is self.support else support.link(self.support.natural(linked))
+
+
+class _Tabulated(Distribution):
+    """A distribution whose quantile function is slow, and so is read from a table."""
+
+    @abstractmethod
+    def _exact_quantile(self, probability: Array) -> Array: ...
+
+    @cached_property
+    def _table(self) -> Array:
+        return self._exact_quantile(special.ndtr(_SCORES))
+
+    def linked_quantile(self, probability: Array) -> Array:
+        position = (special.ndtri(probability) - _SCORES[0]) / (_SCORES[1] - _SCORES[0])
+        left = position.clip(0, len(_SCORES) - 2).astype(np.intp)
+        return self._table[left] + (position - left) * np.diff(self._table)[left]
+
+
+@dataclass(frozen=True)
+class Flat(Distribution):
+    """Improper: flat on the working scale or, if `natural`, on a positive parameter itself."""
+
+    support: Support
+    natural: bool = False
+    proper = False
+
+    def terms(self, eta: Array) -> Terms:
+        return eta * float(self.natural), float(self.natural), 0.0
+
+    def linked_quantile(self, probability: Array) -> Array:
+        raise ValueError("an improper distribution has no quantiles")
+
+
+@dataclass(frozen=True)
+class PoissonJeffreys(Flat):
+    """Improper: a density proportional to rate^(-1/2)."""
+
+    support: Support = Support.POSITIVE
+
+    def terms(self, eta: Array) -> Terms:
+        return eta / 2, 0.5, 0.0
+
+
+@dataclass(frozen=True)
+class Normal(Distribution):
+    mean: float
+    sd: float
+    support = Support.REAL
+
+    def terms(self, eta: Array) -> Terms:
+        z = (eta - self.mean) / self.sd
+        return -z * z / 2 - np.log(self.sd * np.sqrt(2 * np.pi)), -z / self.sd, self.sd**-2.0
+
+    def linked_quantile(self, probability: Array) -> Array:
+        return self.mean + self.sd * special.ndtri(probability)
+
+
+@dataclass(frozen=True)
+class Lognormal(Distribution):
+    meanlog: float
+    sdlog: float
+    support = Support.POSITIVE
+
+    def terms(self, eta: Array) -> Terms:
+        return Normal(self.meanlog, self.sdlog).terms(eta)
+
+    def linked_quantile(self, probability: Array) -> Array:
+        return Normal(self.meanlog, self.sdlog).linked_quantile(probability)
+
+
+@dataclass(frozen=True)
+class HalfNormal(Distribution):
+    sd: float
+    support = Support.POSITIVE
+
+    def terms(self, eta: Array) -> Terms:
+        standard = eta - np.log(self.sd)
+        square = np.exp(2 * standard)
+        return standard - square / 2 + np.log(2 / np.pi) / 2, 1 - square, 2 * square
+
+    def linked_quantile(self, probability: Array) -> Array:
+        return np.log(self.sd * np.sqrt(2) * special.erfinv(probability))
+
+
+@dataclass(frozen=True)
+class StudentT(_Tabulated):
+    df: float
+    location: float
+    scale: float
+    support = Support.REAL
+
+    def terms(self, eta: Array) -> Terms:
+        width = self.scale * np.sqrt(self.df)
+        z = (eta - self.location) / width
+        spread, power = 1 + z * z, self.df + 1
+        value = -power / 2 * np.log1p(z * z) - special.betaln(0.5, self.df / 2) - np.log(width)
+        return value, -power * z / (spread * width), power * (1 - z * z) / (spread * width) ** 2
+
+    def _exact_quantile(self, probability: Array) -> Array:
+        return self.location + self.scale * special.stdtrit(self.df, probability)
+
+
+@dataclass(frozen=True)
+class Gamma(_Tabulated):
+    shape: float
+    rate: float
+    support = Support.POSITIVE
+
+    def terms(self, eta: Array) -> Terms:
+        standard = eta + np.log(self.rate)
+        x = np.exp(standard)
+        return self.shape * standard - x - special.gammaln(self.shape), self.shape - x, x
+
+    def _exact_quantile(self, probability: Array) -> Array:
+        return log_gamma_quantile(self.shape, probability) - np.log(self.rate)
+
+
+@dataclass(frozen=True)
+class InverseGamma(_Tabulated):
+    shape: float
+    scale: float
+    support = Support.POSITIVE
+
+    def terms(self, eta: Array) -> Terms:
+        value, slope, curvature = Gamma(self.shape, self.scale).terms(-eta)
+        return value, -slope, curvature
+
+    def _exact_quantile(self, probability: Array) -> Array:
+        return np.log(self.scale) - log_gamma_quantile(self.shape, 1 - probability)
+
+
+@dataclass(frozen=True)
+class Beta(_Tabulated):
+    a: float
+    b: float
+    support = Support.UNIT
+
+    def terms(self, eta: Array) -> Terms:
+        total, log_q = self.a + self.b, -softplus(eta)
+        p = np.exp(eta + log_q)
+        value = self.a * eta + total * log_q - special.betaln(self.a, self.b)
+        return value, self.a - total * p, total * p * np.exp(log_q)
+
+    def _exact_quantile(self, probability: Array) -> Array:
+        return logit_beta_quantile(self.a, self.b, probability)
+
+
+@dataclass(frozen=True)
+class Uniform(Distribution):
+    """For designs only: the methods need an analysis prior that is smooth everywhere."""
+
+    lower: float
+    upper: float
+    support = Support.REAL
+
+    def terms(self, eta: Array) -> Terms:
+        inside = (eta > self.lower) & (eta < self.upper)
+        return np.where(inside, -np.log(self.upper - self.lower), -np.inf), 0.0, 0.0
+
+    def linked_quantile(self, probability: Array) -> Array:
+        return self.lower + (self.upper - self.lower) * probability
+
+
+@dataclass(frozen=True)
+class Mixture:
+    """Proper components, with weights that sum to 1."""
+
+    weights: tuple[float, ...]
+    components: tuple[Distribution, ...]
+    proper: ClassVar[bool] = True
+
+    def draw(self, uniforms: Array, support: Support) -> Array:
+        edges = np.concatenate([[0], np.cumsum(self.weights)])
+        chosen = np.searchsorted(edges[1:-1], uniforms)
+        draws = np.empty(uniforms.shape)
+        for index, component in enumerate(self.components):
+            mine = chosen == index
+            rescaled = (uniforms[mine] - edges[index]) / self.weights[index]
+            draws[mine] = component.draw(rescaled.clip(1e-10, 1 - 1e-10), support)
+        return draws
+
+
+# By the names that studies use; each takes its arguments as keywords.
+DISTRIBUTIONS: dict[str, type[Distribution]] = {
+    "normal": Normal,
+    "half_normal": HalfNormal,
+    "student_t": StudentT,
+    "lognormal": Lognormal,
+    "gamma": Gamma,
+    "inverse_gamma": InverseGamma,
+    "beta": Beta,
+    "uniform": Uniform,
+}

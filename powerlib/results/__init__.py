@@ -1,0 +1,1 @@
+"""The labelled dataset, its storage and its queries."""

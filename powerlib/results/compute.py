@@ -1,0 +1,111 @@
+"""Compute units of work, in parallel where that pays."""
+
+import warnings
+from collections.abc import Callable, Iterable, Iterator, MutableMapping
+from typing import Any
+
+from powerlib.curves.simulated_studies import Mapper
+from powerlib.curves.simulation import Simulation
+from powerlib.curves.solve import Answer, Solver, numerical_context
+from powerlib.numerics.arrays import Array
+from powerlib.study.load import load_study
+from powerlib.study.study import Study
+from powerlib.study.units import Unit, seconds
+
+# Starting worker processes takes a second or two, so less work than this stays in one.
+WORTH_PROCESSES = 6.0
+LONG_RUN_SECONDS = 1800
+Memory = Callable[[Study, Unit], MutableMapping[str, Array] | None]
+
+
+def no_memory(study: Study, unit: Unit) -> None:
+    return None
+
+
+def threads(count: int) -> Mapper:
+    """Simulation spends its time inside NumPy and SciPy, which release the interpreter lock."""
+    if count == 1:
+        return map
+    from joblib import Parallel, delayed
+
+    def mapper(work: Callable[[Any], Any], items: Iterable[Any]) -> Iterable[Any]:
+        pool = Parallel(count, backend="threading", return_as="generator")
+        return pool(delayed(work)(item) for item in items)
+
+    return mapper
+
+
+def simulated_sizes(study: Study, unit: Unit) -> dict[int, float]:
+    """The sizes that a unit expects to simulate, each with a rough time in seconds."""
+    if study.axes["method"][unit.method].value != "simulation":
+        return {}
+    solver = Solver(unit.question(study))
+    assert isinstance(solver.engine, Simulation)
+    (allocation,) = solver.question.allocations
+    with numerical_context():
+        sizes = solver.engine.planned_sizes(allocation)
+    return {size: solver.studies.seconds(size, allocation) for size in sizes}
+
+
+def total_seconds(study: Study, units: Iterable[Unit]) -> float:
+    return sum(seconds(study, unit) + sum(simulated_sizes(study, unit).values()) for unit in units)
+
+
+def long_run_notice(study: Study, estimate: float) -> str | None:
+    if estimate < LONG_RUN_SECONDS:
+        return None
+    mend = "Lower `simulations` or `max_n`, or simulate fewer designs"
+    mend = mend if "simulation" in study.resolved["methods"] else "Use a smaller grid"
+    return (
+        f"{study.source} will take roughly {estimate / 3600:.1f} hours of one core's time. "
+        f"{mend}, or submit it to a cluster."
+    )
+
+
+def _answer_elsewhere(resolved: dict[str, Any], batch: list[Unit], memory: Memory) -> list[Answer]:
+    # A user's model may not pickle, so a worker loads the study for itself.
+    study = load_study(resolved)
+    return [Solver(unit.question(study), memory(study, unit)).answer() for unit in batch]
+
+
+def answers(
+    study: Study, units: list[Unit], n_jobs: int | None = None, memory: Memory = no_memory
+) -> Iterator[tuple[Unit, Answer]]:
+    """Each unit with its answer. No number depends on `n_jobs`."""
+    workers = 1
+    if n_jobs not in (None, 1):
+        from joblib import effective_n_jobs
+
+        workers = effective_n_jobs(n_jobs)
+    simulated = [study.axes["method"][unit.method].value == "simulation" for unit in units]
+    here = [unit for unit, flag in zip(units, simulated, strict=True) if flag]
+    rest = [unit for unit, flag in zip(units, simulated, strict=True) if not flag]
+    if workers > 1 and len(rest) > 1 and total_seconds(study, rest) > WORTH_PROCESSES:
+        from joblib import Parallel, delayed
+
+        batches = list(pack(((unit, seconds(study, unit)) for unit in rest), 1.0))
+        pool = Parallel(workers, return_as="generator")
+        work = (delayed(_answer_elsewhere)(dict(study.resolved), batch, memory) for batch in batches)
+        for batch, found in zip(batches, pool(work), strict=True):
+            yield from zip(batch, found, strict=True)
+        rest = []
+    for unit in rest + here:
+        yield unit, Solver(unit.question(study), memory(study, unit), threads(workers)).answer()
+
+
+def pack(items: Iterable[tuple[Any, float]], budget: float) -> Iterator[list[Any]]:
+    """Consecutive items, in batches whose costs reach about `budget`."""
+    batch, total = [], 0.0
+    for item, cost in items:
+        if batch and total + cost > budget:
+            yield batch
+            batch, total = [], 0.0
+        batch.append(item)
+        total += cost
+    if batch:
+        yield batch
+
+
+def warn_if_long(study: Study, units: list[Unit]) -> None:
+    if notice := long_run_notice(study, total_seconds(study, units)):
+        warnings.warn(notice, RuntimeWarning, stacklevel=3)

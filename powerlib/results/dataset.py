@@ -1,0 +1,80 @@
+"""A study's results in memory."""
+
+from collections.abc import Iterable, Mapping
+from os import PathLike
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from powerlib.curves.solve import Answer
+from powerlib.results import compute, layout
+from powerlib.study import limits
+from powerlib.study.checks import stored_values
+from powerlib.study.errors import StudyError
+from powerlib.study.load import load_study
+from powerlib.study.study import Study
+from powerlib.study.units import Unit, units
+
+
+def explore(
+    study: Study | Mapping[str, Any] | str | PathLike[str], *, n_jobs: int | None = None
+) -> xr.Dataset:
+    """Compute every cell of a study.
+
+    Parameters
+    ----------
+    study : Study, mapping or path
+        From `load_study`, or anything that it accepts.
+    n_jobs : int, optional
+        Workers, as joblib counts them: -1 is every core. The default is one.
+
+    Returns
+    -------
+    xarray.Dataset
+        The same as the workflow's ``power.nc``.
+
+    Warns
+    -----
+    RuntimeWarning
+        Before starting, if the work will take more than half an hour.
+
+    Examples
+    --------
+    >>> results = explore({
+    ...     "model": {"name": "normal", "sd": 1},
+    ...     "comparison": "difference",
+    ...     "designs": {"hoped": {"group1": {"mean": 0.5}, "group2": {"mean": 0}}},
+    ...     "intervals": {"better": [0, "inf"]},
+    ...     "criteria": {"probability": 0.975},
+    ... })
+    >>> results["n1"].item()
+    63.0
+    """
+    study = study if isinstance(study, Study) else load_study(study)
+    work = units_in_memory(study)
+    compute.warn_if_long(study, work)
+    return assemble(study, compute.answers(study, work, n_jobs))
+
+
+def units_in_memory(study: Study) -> list[Unit]:
+    if stored_values(study) > limits.VALUES_IN_MEMORY:
+        raise StudyError(
+            f"{study.source}: its {study.cells:,} cells are past the limit for results held in "
+            "memory. Use `powerlib run`, which streams them to disk."
+        )
+    return list(units(study))
+
+
+def assemble(study: Study, answers: Iterable[tuple[Unit, Answer]]) -> xr.Dataset:
+    coordinates, variables = layout.labelled_coordinates(study), layout.variables(study)
+    arrays = {}
+    for name, variable in variables.items():
+        shape = [len(coordinates[axis][1]) for axis in variable.dims]
+        blank = np.nan if issubclass(variable.dtype, np.floating) else 0
+        arrays[name] = np.full(shape, blank, variable.dtype)
+    for unit, answer in answers:
+        for name, index, values in layout.placements(study, unit, answer):
+            arrays[name][index] = values
+    data = {name: (one.dims, arrays[name], one.attributes) for name, one in variables.items()}
+    return xr.Dataset(data, coordinates, layout.attributes(study))

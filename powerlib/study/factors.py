@@ -1,0 +1,104 @@
+"""A study's coordinates, and the inputs that vary along them.
+
+An axis can hold several inputs: a design swept over two parameters has two. Figures and
+tables lay results out by these *factors*.
+"""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from powerlib.numerics.arrays import Array
+from powerlib.study.errors import Mistake, unknown
+from powerlib.study.study import CELL, Study
+from powerlib.study.values import parse_number
+
+AXES = (*CELL, "target_power")
+# Each coordinate's dimension and values.
+Coordinates = Mapping[str, tuple[str, Array]]
+_ROLES = ("x", "y", "hue", "rows", "columns")
+ROLES_BY_KIND = {
+    "power_curves": ("hue", "rows", "columns"),
+    "sample_size": ("x", "hue", "rows", "columns"),
+    "heat_map": ("x", "y"),
+}
+
+
+def coordinates(study: Study) -> dict[str, tuple[str, Array]]:
+    found: dict[str, tuple[str, Array]] = {}
+    for axis in CELL:
+        entries = study.axes[axis]
+        labels = [entry.value if axis == "allocation" else entry.label for entry in entries]
+        found[axis] = axis, np.array(labels, dtype=float if axis == "allocation" else object)
+        if axis in ("design", "interval", "criterion"):
+            name = "criterion_kind" if axis == "criterion" else f"{axis}_name"
+            found[name] = axis, np.array([entry.name for entry in entries], dtype=object)
+        for number in dict.fromkeys(name for entry in entries for name in entry.numbers):
+            values = [entry.numbers.get(number, np.nan) for entry in entries]
+            found[f"{axis}_{number}"] = axis, np.array(values, dtype=float)
+    found["target_power"] = "target_power", np.array(study.resolved["target_powers"], dtype=float)
+    found["n"] = "n", study.settings().sizes.astype(np.int32)
+    return found
+
+
+class Factor(NamedTuple):
+    name: str
+    axis: str
+    values: Array
+
+    @property
+    def numeric(self) -> bool:
+        return self.values.dtype.kind == "f"
+
+    @property
+    def levels(self) -> list[Any]:
+        return [value for value in dict.fromkeys(self.values.tolist()) if value == value]
+
+    def level(self, wanted: Any) -> Any:
+        """The level that a typed value stands for."""
+        try:
+            number = parse_number(wanted) if self.numeric else np.nan
+        except ValueError:
+            number = np.nan
+        for level in self.levels:
+            if level == number or (abs(level - number) <= 1e-9 * abs(level) if self.numeric else level == str(wanted)):
+                return level
+        known = [f"{level:.10g}" if self.numeric else level for level in self.levels]
+        raise Mistake(unknown(self.name, wanted, known))
+
+
+def factors(found: Coordinates) -> dict[str, Factor]:
+    """Every coordinate that can select or lay out cells."""
+    return {name: Factor(name, axis, values) for name, (axis, values) in found.items() if axis in AXES}
+
+
+def factor(name: str, found: Coordinates) -> Factor:
+    known = factors(found)
+    # `group1.p`, as design labels write it, stands for `design_group1_p`.
+    for candidate in (name, f"design_{name.replace('.', '_')}", f"interval_{name}"):
+        if candidate in known:
+            return known[candidate]
+    raise Mistake(unknown("axis", name, known))
+
+
+def check_figure(figure: Mapping[str, Any], study: Study, found: Coordinates) -> None:
+    kind = figure["kind"]
+    used = set()
+    for role in (role for role in _ROLES if role in figure):
+        try:
+            if role not in ROLES_BY_KIND.get(kind, ()):
+                raise Mistake(f"a `{kind}` figure has no `{role}`. Remove it.")
+            name = factor(figure[role], found).name
+            if name in used:
+                raise Mistake(f"`{name}` has another role in this figure. Use each axis once.")
+            used.add(name)
+        except Mistake as mistake:
+            raise Mistake(str(mistake), role) from None
+    for name, value in figure["fixed"].items():
+        try:
+            factor(name, found).level(value)
+        except Mistake as mistake:
+            raise Mistake(str(mistake), "fixed", name) from None
+    if kind == "cost" and "costs" not in study.resolved:
+        raise Mistake("a `cost` figure needs the key `costs`. Add it.", "kind")

@@ -1,0 +1,107 @@
+"""From a study's `model`, `quantity` and `comparison` to the objects that compute them."""
+
+import inspect
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from powerlib.models.catalogue import FAMILIES
+from powerlib.models.comparison import Comparison, Model
+from powerlib.models.custom import CustomFamily
+from powerlib.models.family import Family, Quantity
+from powerlib.models.support import Support
+from powerlib.study import user_model
+from powerlib.study.errors import Mistake, unknown
+from powerlib.study.values import canonical, finite, not_negative, parse_number, positive, share
+
+
+class ResolvedFamily(NamedTuple):
+    family: Family
+    spec: dict[str, Any]
+    source: Path | None = None
+
+
+def _checked(check: Callable[[Any], float], value: Any, key: str) -> float:
+    try:
+        return check(value)
+    except ValueError as error:
+        raise Mistake(str(error), key) from None
+
+
+def _number_if_possible(value: Any) -> Any:
+    """A user's own options have no schema, and a file's scalars arrive as text."""
+    if isinstance(value, list):
+        return [_number_if_possible(item) for item in value]
+    try:
+        number = parse_number(value)
+    except ValueError:
+        return {"true": True, "false": False}.get(value, value) if isinstance(value, str) else value
+    return int(number) if str(value).lstrip("-").isdigit() else number
+
+
+def resolve_family(spec: dict[str, Any], folder: Path) -> ResolvedFamily:
+    name = str(spec.get("name", ""))
+    if not spec.keys() & {"file", "import"} and (":" in name or name.endswith(".py")):
+        place, _, attribute = name.rpartition(":") if ":" in name else (name, "", "")
+        spec = spec | {"file" if place.endswith(".py") else "import": place, "name": attribute or None}
+    if spec.keys() & {"file", "import"}:
+        own = {k: v if k in ("file", "import", "name") else _number_if_possible(v) for k, v in spec.items()}
+        return ResolvedFamily(*user_model.load_family(own, folder))
+    if canonical(name) not in FAMILIES:
+        raise Mistake(unknown("model", name, FAMILIES) + " For your own, give `file` and `name`.")
+    make = FAMILIES[canonical(name)]
+    constants = {key: value for key, value in spec.items() if key != "name"}
+    for key, value in constants.items():
+        known = inspect.signature(make).parameters
+        if key not in known:
+            raise Mistake(unknown(f"constant of `{canonical(name)}`", key, known), key)
+        constants[key] = _checked(positive if key in ("sd", "exposure") else not_negative, value, key)
+    if "accrual" in constants and "follow_up" not in constants:
+        raise Mistake("`accrual` needs `follow_up`, the time from its end to the analysis. Add it.")
+    if constants.get("follow_up") == 0 and not constants.get("accrual"):
+        raise Mistake("no one is followed for any time. Give `follow_up` or `accrual` above 0.")
+    return ResolvedFamily(make(**constants), {"name": canonical(name), **constants})
+
+
+def _threshold(family: Family, value: Any) -> float:
+    threshold = _checked(finite, value, "threshold")
+    fits = {
+        "binary": (0 <= threshold < 1, "from 0 up to 1"),
+        "count": (threshold >= 0, "of 0 or more"),
+        "real": (True, ""),
+        "positive": (threshold > 0, "above 0"),
+        "unit": (0 < threshold < 1, "between 0 and 1"),
+    }[family.outcome]
+    if not fits[0]:
+        raise Mistake(f"all outcomes fall on one side of it. Give a threshold {fits[1]}.", "threshold")
+    return threshold
+
+
+def resolve_quantity(spec: dict[str, Any], family: Family) -> tuple[Quantity, dict[str, Any]]:
+    known = list(dict.fromkeys([*family.quantities, *family.parameters]))
+    name = str(spec.get("name", ""))
+    name = name if name in known else canonical(name)
+    if name not in known:
+        steps = name in ("median", "quantile") and family.outcome in ("count", "binary")
+        reason = " A quantile of counts moves in steps, so it cannot be used." * steps
+        raise Mistake(unknown(f"quantity of `{family.name}`", name, known) + reason)
+    options = {key: value for key, value in spec.items() if key != "name"}
+    if isinstance(family, CustomFamily) and name not in family.parameters:
+        options = {key: _number_if_possible(value) for key, value in options.items()}
+        return family.quantity(name, **options), {"name": name, **options}
+    checks: Mapping[str, Callable[[Any], float]] = {
+        "quantile": {"probability": lambda value: _checked(share, value, "probability")},
+        "tail_probability": {"threshold": lambda value: _threshold(family, value)},
+    }.get(name, {})
+    for key in options.keys() - checks.keys():
+        raise Mistake(unknown(f"option of `{name}`", key, checks), key)
+    for key in checks.keys() - options.keys():
+        raise Mistake(f"`{name}` needs `{key}`. Write {{name: {name}, {key}: ...}}.")
+    options = {key: checks[key](value) for key, value in options.items()}
+    return family.quantity(name, **options), {"name": name, **options}
+
+
+def compared(family: Family, quantity: Quantity, kind: str) -> Model:
+    if kind == "odds_ratio" and quantity.support is not Support.UNIT:
+        raise Mistake("an odds ratio compares probabilities. Use `ratio` or `difference`.")
+    return Model(family, quantity, Comparison(kind, quantity.support))

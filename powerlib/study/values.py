@@ -1,0 +1,233 @@
+"""The scalar and list types of a study file, read as people type them."""
+
+import math
+import re
+from collections.abc import Callable
+from decimal import Decimal
+from typing import Annotated, Any, TypeAlias
+
+from pydantic import AfterValidator, BeforeValidator, PlainValidator, WithJsonSchema
+
+from powerlib.study import limits
+from powerlib.study.errors import unknown
+
+_DECIMAL = r"[+-]?(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d{1,4})?"
+_NUMBER_SCHEMA: dict[str, Any] = {"type": ["number", "string"]}
+_RANGE_KEYS = ("from", "to", "step")
+
+
+def shown(number: float) -> str:
+    """A number as it was typed: 3, 0.8 or 1e-06."""
+    return repr(float(number)).removesuffix(".0")
+
+
+def parse_number(value: Any) -> float:
+    """Also reads `1e-3`, `80%`, `1/1.25`, `10_000` and `inf`. NaN is never a number."""
+    if isinstance(value, int | float) and not isinstance(value, bool):
+        if value != value:
+            raise ValueError("NaN is not allowed. Give a number.")
+        return float(value) if abs(value) < 1e308 else math.inf * (1 if value > 0 else -1)
+    if not isinstance(value, str):
+        found = "nothing" if value is None else str(value)[:60]
+        raise ValueError(f"expected a number, but found {found}. Give one number.")
+    text = re.sub(r"(?<=\d)_(?=\d)", "", value.strip().lower().replace("\u2212", "-"))
+    if re.fullmatch(_DECIMAL, text):
+        return float(text)
+    if re.fullmatch(r"[+-]?(\.?inf|infinity|\u221e)", text):
+        return -math.inf if text[0] == "-" else math.inf
+    if match := re.fullmatch(rf"({_DECIMAL})\s*%", text):
+        return float(Decimal(match[1]) / 100)
+    if (match := re.fullmatch(rf"({_DECIMAL})\s*/\s*({_DECIMAL})", text)) and float(match[2]):
+        return parse_number(float(match[1]) / float(match[2]))
+    if re.fullmatch(r"[+-]?[\d.]+(,\s*[\d.]+)+\s*%?", text):
+        raise ValueError(
+            f"`{value}` has a comma. Write decimals with a point, thousands with no separator, "
+            "and lists in [brackets]."
+        )
+    found = "NaN" if text.strip(".") == "nan" else f"`{value[:60]}`"
+    raise ValueError(f"{found} is not a number. Write it like 0.8, 1e-3, 80% or 1/1.25.")
+
+
+def finite(value: Any) -> float:
+    number = parse_number(value)
+    if abs(number) > 1e100:
+        raise ValueError(f"{shown(number)} is too large. Give a finite number, up to 1e100.")
+    return number
+
+
+def positive(value: Any) -> float:
+    number = finite(value)
+    if number < 1e-100:
+        raise ValueError(f"{shown(number)} is out of range. Give a number above 0.")
+    return number
+
+
+def not_negative(value: Any) -> float:
+    if (number := finite(value)) < 0:
+        raise ValueError(f"{shown(number)} is negative. Give 0 or more.")
+    return number
+
+
+def share(value: Any) -> float:
+    number = finite(value)
+    if 1 < number < 100:
+        mend = shown(float(Decimal(repr(number)) / 100))
+        raise ValueError(f"{shown(number)} is not between 0 and 1. For a percentage, write {mend}.")
+    if not 0 < number < 1:
+        raise ValueError(f"{shown(number)} is out of range. Give a number above 0 and below 1.")
+    return number
+
+
+def high_share(name: str) -> Callable[[Any], float]:
+    """A share of at least a half; a smaller one is almost always alpha."""
+
+    def check(value: Any) -> float:
+        number = share(value)
+        if number < 0.5:
+            mend = shown(float(1 - Decimal(repr(number))))
+            raise ValueError(
+                f"{shown(number)} is below 0.5. This is {name}, not alpha: "
+                f"for alpha = {shown(number)}, write {mend}."
+            )
+        if number > 1 - 1e-12:
+            raise ValueError(f"{shown(number)} is too close to 1. Give at most 0.999999999999.")
+        return number
+
+    return check
+
+
+def between(lowest: float, highest: float, advice: str = "") -> Callable[[Any], float]:
+    def check(value: Any) -> float:
+        number = finite(value)
+        if not lowest <= number <= highest:
+            span = f"{lowest:,.12g} to the limit of {highest:,.12g}"
+            raise ValueError(f"{shown(number)} is out of range. Give a number from {span}.{advice}")
+        return number
+
+    return check
+
+
+def whole(lowest: int, highest: int) -> Callable[[Any], int]:
+    def check(value: Any) -> int:
+        number = between(lowest, highest)(value)
+        if number % 1:
+            raise ValueError(f"{shown(number)} is not whole. Give a whole number.")
+        return int(number)
+
+    return check
+
+
+def _range(value: dict[str, Any]) -> list[float]:
+    for name in value.keys() - set(_RANGE_KEYS):
+        raise ValueError(unknown("key", name, _RANGE_KEYS))
+    if len(value) < len(_RANGE_KEYS):
+        raise ValueError("a range needs all of `from`, `to` and `step`. Add the missing ones.")
+    # Decimal arithmetic, so that 0.1 + 0.2 is the 0.3 that a query will ask for.
+    start, stop, step = (Decimal(repr(finite(value[name]))) for name in _RANGE_KEYS)
+    if not step or (stop - start) / step < 0:
+        raise ValueError(f"a step of {step} never leads from {start} to {stop}. Change `step`.")
+    count = int((stop - start) / step + Decimal("1e-9")) + 1
+    if count > limits.LIST_LENGTH:
+        raise ValueError(
+            f"this range has {count:.3g} values, and the limit is {limits.LIST_LENGTH:,}. "
+            "Use a larger `step`."
+        )
+    return [float(start + index * step) for index in range(count)]
+
+
+def sweep(check: Callable[[Any], Any], most: int = limits.LIST_LENGTH) -> Callable[[Any], list[Any]]:
+    """One number, a list, or `{from, to, step}`."""
+
+    def read(value: Any) -> list[Any]:
+        items = _range(value) if isinstance(value, dict) else value
+        items = items if isinstance(items, list) else [items]
+        if not 1 <= len(items) <= most:
+            raise ValueError(f"this list has {len(items):,} values. Give from 1 to the limit of {most:,}.")
+        numbers = [check(item) for item in items]
+        if len(set(numbers)) < len(numbers):
+            twice = next(number for number in numbers if numbers.count(number) > 1)
+            raise ValueError(f"{shown(twice)} is a duplicate. List each value once.")
+        return numbers
+
+    return read
+
+
+def number_type(check: Callable[[Any], Any]) -> tuple[PlainValidator, WithJsonSchema]:
+    return PlainValidator(check), WithJsonSchema(_NUMBER_SCHEMA)
+
+
+def sweep_type(
+    check: Callable[[Any], Any], most: int = limits.LIST_LENGTH
+) -> tuple[PlainValidator, WithJsonSchema]:
+    as_range = {
+        "type": "object",
+        "properties": dict.fromkeys(_RANGE_KEYS, _NUMBER_SCHEMA),
+        "required": list(_RANGE_KEYS),
+        "additionalProperties": False,
+    }
+    forms = [_NUMBER_SCHEMA, {"type": "array", "items": _NUMBER_SCHEMA}, as_range]
+    return PlainValidator(sweep(check, most)), WithJsonSchema({"anyOf": forms})
+
+
+def canonical(name: Any) -> str:
+    """A name in any letter case, with spaces or hyphens for underscores."""
+    return re.sub(r"[\s-]+", "_", str(name).strip().lower())
+
+
+def choice(what: str, names: tuple[str, ...]) -> tuple[PlainValidator, WithJsonSchema]:
+    def check(value: Any) -> str:
+        if canonical(value) not in names:
+            raise ValueError(unknown(what, value, names))
+        return canonical(value)
+
+    return PlainValidator(check), WithJsonSchema(offered(names))
+
+
+def offered(names: tuple[str, ...]) -> dict[str, Any]:
+    """A schema that editors complete from, without refusing other letter cases."""
+    return {"anyOf": [{"enum": list(names)}, {"type": "string"}]}
+
+
+def _bounds(value: Any) -> list[float]:
+    if not isinstance(value, list) or len(value) != 2:
+        raise ValueError("an interval has two ends. Write [lower, upper], with inf for an open end.")
+    lower, upper = (
+        side * math.inf if end is None else parse_number(end)
+        for end, side in zip(value, (-1, 1), strict=True)
+    )
+    if lower >= upper:
+        mend = f"Write [{shown(upper)}, {shown(lower)}]" if lower > upper else "Widen it"
+        mend = "For an open lower end, write -inf" if lower == math.inf else mend
+        raise ValueError(f"the lower end must be below the upper; this is reversed or empty. {mend}.")
+    return [lower, upper]
+
+
+def _text(value: Any) -> str:
+    if isinstance(value, dict | list) or value is None:
+        raise ValueError("expected text. Put quotes around it.")
+    text = str(value)
+    if re.search(r"[\x00-\x08\x0b-\x1f\x7f\ud800-\udfff]", text):
+        raise ValueError("this text has a control character. Remove it.")
+    return text
+
+
+def _label(text: str) -> str:
+    if not text.strip() or len(text) > limits.LABEL_LENGTH or "\n" in text:
+        raise ValueError(f"a label is one line of 1 to {limits.LABEL_LENGTH} characters. Rename it.")
+    return text
+
+
+Finite: TypeAlias = Annotated[float, *number_type(finite)]
+Positive: TypeAlias = Annotated[float, *number_type(positive)]
+Share: TypeAlias = Annotated[float, *number_type(share)]
+Text: TypeAlias = Annotated[
+    str, BeforeValidator(_text), WithJsonSchema({"type": ["string", "number", "boolean"]})
+]
+Label: TypeAlias = Annotated[str, BeforeValidator(_text), AfterValidator(_label)]
+Bounds: TypeAlias = Annotated[
+    list[float],
+    PlainValidator(_bounds),
+    WithJsonSchema(
+        {"type": "array", "items": {"type": ["number", "string", "null"]}, "minItems": 2, "maxItems": 2}
+    ),
+]
