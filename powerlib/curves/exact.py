@@ -9,7 +9,7 @@ from powerlib.curves.engine import Curves, Engine, Operating
 from powerlib.curves.enumeration import Enumeration, Region
 from powerlib.curves.outcomes import Outcomes
 from powerlib.curves.question import Question, Source
-from powerlib.numerics.arrays import Array
+from powerlib.numerics.arrays import Array, round_up
 from powerlib.numerics.streams import Stream, generator
 from powerlib.priors.design import Truth
 
@@ -130,21 +130,24 @@ class Exact(Engine):
                     continue
                 clearance = min(abs(known[size].power - target) for size in gap)
                 crosses = reaches[index] != reaches[index + 1]
-                if crosses or self._may_stray(allocation, gap, known, clearance):
+                if crosses or self._may_stray(allocation, cell, known, gap, clearance):
                     fresh.update(np.linspace(low, high, _CUTS + 1).round().astype(int).tolist())
                 else:
                     settled.add(gap)
             if not fresh:
                 padded = [*sizes, np.nan]
                 return padded[first], padded[last], False
-            missing = np.array(sorted(fresh - known.keys()), dtype=int)
-            if missing.size:
-                known.update(self._regions(allocation, cell, missing))
+            self._learn(allocation, cell, known, fresh)
             sizes = sorted({*sizes, *fresh})
         return np.nan, np.nan, True
 
     def _may_stray(
-        self, allocation: float, gap: tuple[int, int], known: dict[int, Region], clearance: float
+        self,
+        allocation: float,
+        cell: tuple[int, ...],
+        known: dict[int, Region],
+        gap: tuple[int, int],
+        clearance: float,
     ) -> bool:
         """Whether power inside the gap could be `clearance` beyond its values at the ends."""
         (low, high), (before, after) = gap, (known[size] for size in gap)
@@ -154,10 +157,27 @@ class Exact(Engine):
         if tooth < SMALLEST_TOOTH or clearance > tooth:
             return False
         # While the region stands still, power is smooth: it bends only as the counts shift.
-        rare = np.minimum(self.design.typical, 1 - self.design.typical) if self.design.binomial else self.design.typical
-        per_unit = rare**2 / self.design.variance(rare)
-        shift = per_unit @ [(high - low) ** 2 / low, (allocation * (high - low) + 1) ** 2 / (allocation * low)]
-        return clearance <= before.moved(after) + shift / 8
+        growth = np.array([high - low, allocation * (high - low) + 1])
+        rare = self.design.rarer
+        shift = (rare**2 / self.design.variance(rare)) @ (growth**2 / [low, allocation * low])
+        if clearance <= before.moved(after) + shift / 8 or high - low <= 2 * _CUTS:
+            return True
+        if not allocation % 1:
+            return False
+        # Rounding group 2 up moves the region back and forth, so try its extremes at each end.
+        window = np.arange(min(high - low, max(200, int(2 / allocation))))
+        probes = set()
+        for sizes in (low + window, high - window):
+            excess = (round_up(allocation * sizes) - allocation * sizes).round(6)
+            probes |= {int(sizes[excess.argmin()]), int(sizes[excess.argmax()])}
+        self._learn(allocation, cell, known, probes)
+        return clearance <= sum(before.moved(known[size]) for size in probes) + shift / 8
+
+    def _learn(
+        self, allocation: float, cell: tuple[int, ...], known: dict[int, Region], sizes: set[int]
+    ) -> None:
+        if missing := sorted(sizes - known.keys()):
+            known.update(self._regions(allocation, cell, np.array(missing)))
 
     def operating(
         self,

@@ -3,8 +3,8 @@
 Two interpolations make this cheap, and each checks its own error and falls back on the map:
 
 - In n: the map is smooth in log n, so it is evaluated only at powers of two.
-- In the points: under a fixed design the map is a smooth function of d normals, so it is
-  evaluated on a small Chebyshev grid, however many points there are.
+- In the points: the map is a smooth function of d estimates, so it is evaluated on a small
+  Chebyshev grid, however many points there are.
 
 What is returned for a size depends on that size alone.
 """
@@ -13,13 +13,12 @@ from functools import cached_property
 
 import numpy as np
 
-from powerlib.numerics.arrays import Array, slices
-from powerlib.numerics.interpolation import chebyshev_basis, chebyshev_grid, stencil_weights
+from powerlib.curves import collocation
+from powerlib.curves.collocation import PROBES
+from powerlib.numerics.arrays import Array
+from powerlib.numerics.interpolation import stencil_weights
 from powerlib.posterior.maps import LOG_SD, MEAN, GroupMap, component_weights
 
-_PROBES = 128
-# Chebyshev orders, by how far the estimates range on a log scale.
-_RANGES, _ORDERS = (0.1, 0.8, 2.0), (4, 6, 9, 14)
 
 
 def tolerance(sizes: Array) -> Array:
@@ -64,8 +63,8 @@ class GroupSurface:
         span = slice(max(used[0] - 3, 0), weights.shape[1])
         nodes = self._first_nodes(span.stop)[:, :, span]
         channels = weights[:, span] @ nodes
-        errors = last_term[:, span] @ nodes[..., :_PROBES]
-        good = _accurate(channels[..., :_PROBES], errors, sizes) & (position >= 0)
+        errors = last_term[:, span] @ nodes[..., :PROBES]
+        good = _accurate(channels[..., :PROBES], errors, sizes) & (position >= 0)
         good &= ~weights[:, span][:, self._broken[span]].any(axis=1)
         if not good.all():
             distinct, inverse = np.unique(sizes[~good], return_inverse=True)
@@ -83,41 +82,14 @@ class GroupSurface:
         return self._nodes
 
     def _evaluate(self, sizes: Array) -> Array:
-        count, points = self._normals.shape
-        if self.truth.shape[1] > 1 or points <= _ORDERS[-2] ** count:
+        if not collocation.worthwhile(self.truth, self._normals):
             return self.direct(sizes)
-        channels, errors = self._collocate(sizes)
-        good = _accurate(channels[..., :_PROBES], errors, sizes)
+        if self.truth.shape[1] == 1:
+            found = collocation.for_fixed_design(self._map, self.truth, self._normals, sizes)
+        else:
+            found = collocation.for_design_prior(self._map, self.truth, self._errors, sizes)
+        channels, errors = found
+        good = _accurate(channels[..., :PROBES], errors, sizes)
         if not good.all():
             channels[:, :, ~good] = self.direct(sizes[~good])
         return channels
-
-    def _collocate(self, sizes: Array) -> tuple[Array, Array]:
-        """Interpolate in the normals. Returns the channels, and their errors at the probes."""
-        count, points = self._normals.shape
-        reach = np.abs(self._normals).max()
-        factor = self._map.errors(self.truth, reach * np.eye(count))
-        logarithmic = self._map.model.family.logarithmic
-        # A real parameter has units, so count its range in the outcome's standard deviations.
-        widest = np.where(logarithmic, np.abs(factor).sum(axis=1), reach).max()
-        orders = np.take(_ORDERS, np.searchsorted(_RANGES, widest / np.sqrt(sizes)))
-        tiers = [(int(order), np.flatnonzero(orders == order)) for order in np.unique(orders)]
-
-        grids = [np.tile(chebyshev_grid(order, count)[0], len(rows)) for order, rows in tiers]
-        grid_sizes = np.concatenate([np.repeat(sizes[rows], order**count) for order, rows in tiers])
-        values = self._map(self.truth, factor @ np.hstack(grids), grid_sizes)
-        by_tier = np.split(values, np.cumsum([grid.shape[1] for grid in grids])[:-1], axis=-1)
-
-        channels = np.empty((*values.shape[:2], len(sizes), points))
-        errors = np.empty((*channels.shape[:3], min(points, _PROBES)))
-        for (order, rows), on_grid in zip(tiers, by_tier, strict=True):
-            _, transform, highest = chebyshev_grid(order, count)
-            terms = on_grid.reshape(-1, order**count) @ transform
-            shape = (*values.shape[:2], len(rows), -1)
-            for block in slices(points, 2048):
-                basis = chebyshev_basis(self._normals[:, block] / reach, order)
-                channels[:, :, rows, block] = (terms @ basis).reshape(shape)
-                if block.start == 0:
-                    last = terms[:, highest] @ basis[highest, :_PROBES]
-                    errors[:, :, rows] = last.reshape(shape)
-        return channels, errors

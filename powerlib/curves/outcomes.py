@@ -49,6 +49,11 @@ class Outcomes:
         position = np.interp(means, nodes, np.arange(_NODES))
         return nodes, position.astype(int), position % 1
 
+    @property
+    def rarer(self) -> Array:
+        """Each group's typical rate of its rarer outcome."""
+        return np.minimum(self.typical, 1 - self.typical) if self.binomial else self.typical
+
     def variance(self, mean: Array) -> Array:
         return mean * (1 - mean) if self.binomial else mean
 

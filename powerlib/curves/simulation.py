@@ -7,6 +7,7 @@ are interpolated rank by rank (Hagar and Stevens, arXiv 2411.13748).
 
 import itertools
 from collections.abc import Callable, Iterable
+from functools import cache
 
 import numpy as np
 from scipy import special
@@ -20,9 +21,12 @@ from powerlib.numerics.arrays import Array
 # Rungs of the ladder are half an octave apart.
 _FIRST_RUNGS_APART = 4
 # A gap is halved when power changes by more than this across it, by its width in rungs.
-_STEEP = {2: 0.1, 3: 0.02, 4: 0.02}
+_STEEP = {1: np.inf, 2: 0.1, 3: 0.02, 4: 0.02}
 # Simulation stops once the approximate curve is this close to its end value.
 _FLAT = 0.005
+# It starts where both curves are still below this.
+_NIL = 0.01
+_LOWEST_TOP = 8
 # Under a design prior the curve creeps to its limit, so stop at this share of it.
 _CREEPING = 0.05
 _FURTHEST_RUNGS_PAST_GUIDE = 8
@@ -35,6 +39,7 @@ class Simulation(Engine):
         super().__init__(question)
         self._guide, self._studies = guide, studies
         self._guides: dict[float, Curves] = {}
+        self._chosen: dict[tuple[float, tuple[int, ...]], Array] = {}
         self._ladder = np.unique(np.round(2 ** np.arange(1, 64, 0.5)).clip(2, question.settings.max_n)).astype(int)
 
     def guide(self, allocation: float) -> Curves:
@@ -42,29 +47,51 @@ class Simulation(Engine):
             self._guides[allocation] = self._guide.curves(allocation)
         return self._guides[allocation]
 
-    def _first_rungs(self, allocation: float, cell: tuple[int, ...]) -> list[int]:
+    def _expected(self, allocation: float, cell: tuple[int, ...]) -> Array:
+        """The approximate power on each rung."""
         settings = self.question.settings
         power = self.guide(allocation).power[cell][np.searchsorted(settings.sizes, settings.lattice)]
-        slack = max(_FLAT, _CREEPING * power[-1] * bool(self.question.design.uncertain))
-        # At a boundary the curve is flat only up to its own noise.
-        slack += 0.01 * (0.001 < power[-1] < 0.999)
-        moving = np.flatnonzero(np.abs(power - power[-1]) > slack)
-        end = max(settings.lattice[min(moving[-1] + 1, len(power) - 1)] if moving.size else 0, 32)
-        top = np.searchsorted(self._ladder, end)
-        top = min(top + top % 2, len(self._ladder) - 1)
-        return [*range(0, top, _FIRST_RUNGS_APART), int(top)]
+        return np.interp(self._ladder, settings.lattice, power)
+
+    def _rungs(self, expected: Array, power: Callable[[int], float]) -> list[int]:
+        """Cover the sizes over which the curve moves. The targets have no say in them."""
+        slack = max(_FLAT, _CREEPING * expected[-1] * bool(self.question.design.uncertain))
+        # On a boundary the curve is flat only up to its own noise.
+        slack += 0.01 * (0.001 < expected[-1] < 0.999)
+        moving = np.flatnonzero(np.abs(expected - expected[-1]) > slack)
+        top = max(int(moving[-1]) + 1 if moving.size else 0, _LOWEST_TOP)
+        top = min(top + top % 2, len(expected) - 1)
+        risen = np.flatnonzero(~(expected < _NIL))
+        bottom = max(min(int(risen[0]) - 1 if risen.size else top, top - 2), 0)
+        bottom -= bottom % 2
+
+        # The approximation takes over at each end, so go on while it disagrees there.
+        for _ in range(3):
+            noise = 4 * self._error(expected[top])
+            if top + 2 < len(expected) and abs(power(top) - expected[top]) > 0.01 + noise:
+                top += 2
+        while bottom and not power(bottom) < _NIL:
+            bottom -= 2
+        rungs = sorted({bottom, top, *(k for k in range(bottom, top) if k % _FIRST_RUNGS_APART == 0)})
+        while middles := [
+            (low + high) // 2
+            for low, high in itertools.pairwise(rungs)
+            if abs(np.nan_to_num(power(high)) - np.nan_to_num(power(low))) > _STEEP[high - low]
+        ]:
+            rungs = sorted(rungs + middles)
+        return rungs
 
     def planned_sizes(self, allocation: float) -> list[int]:
         """The sizes that the approximate curves predict, before anything is simulated."""
-        guide, settings = self.guide(allocation), self.question.settings
+        guide = self.guide(allocation)
         rungs: set[int] = set()
         for cell in np.ndindex(guide.power.shape[:2]):
             if not np.isnan(guide.power[cell]).all():
-                power = np.interp(self._ladder, settings.sizes, guide.power[cell])
-                rungs.update(_refined(self._first_rungs(allocation, cell), power.__getitem__))
-                beyond = guide.last[cell][guide.last[cell] > self._ladder[max(rungs)]]
-                rungs.update(np.searchsorted(self._ladder, beyond))
-        return sorted({*self._ladder[list(rungs)].tolist(), *settings.sample_sizes})
+                expected = self._expected(allocation, cell)
+                own = self._rungs(expected, expected.item)
+                beyond = guide.last[cell][guide.last[cell] > self._ladder[own[-1]]]
+                rungs.update(own, np.searchsorted(self._ladder, beyond))
+        return sorted({*self._ladder[list(rungs)].tolist(), *self.question.settings.sample_sizes})
 
     def _table(
         self, allocation: float, cell: tuple[int, ...], sizes: Iterable[int]
@@ -85,20 +112,16 @@ class Simulation(Engine):
         return np.where(np.isnan(risks[:, 0] + levels), np.nan, (risks <= levels[:, None]).mean(1))
 
     def _sizes(self, allocation: float, cell: tuple[int, ...]) -> Array:
-        """The sizes that define a cell's curve. The targets have no say in them."""
+        """The simulated sizes that define a cell's curve."""
 
+        @cache
         def power(rung: int) -> float:
             return float(self._power(allocation, cell, [self._ladder[rung]])[0])
 
-        rungs = self._first_rungs(allocation, cell)
-        guide = self.guide(allocation).power[cell]
-        for _ in range(3):  # go on while the approximation that takes over still disagrees
-            expected = np.interp(self._ladder[rungs[-1]], self.question.settings.sizes, guide)
-            noise = 4 * self._error(np.array(expected))
-            if rungs[-1] + 2 >= len(self._ladder) or abs(power(rungs[-1]) - expected) < 0.01 + noise:
-                break
-            rungs.append(rungs[-1] + 2)
-        return self._ladder[_refined(rungs, power)]
+        if (allocation, cell) not in self._chosen:
+            rungs = self._rungs(self._expected(allocation, cell), power)
+            self._chosen[allocation, cell] = self._ladder[rungs]
+        return self._chosen[allocation, cell]
 
     def _error(self, power: Array) -> Array:
         return np.sqrt(power * (1 - power) / self.question.settings.simulations)
@@ -118,7 +141,7 @@ class Simulation(Engine):
             if np.isnan(guide.power[cell]).all():
                 continue
             simulated = self._sizes(allocation, cell)
-            covered = settings.sizes <= simulated[-1]
+            covered = (settings.sizes >= simulated[0]) & (settings.sizes <= simulated[-1])
             power, source = guide.power[cell].copy(), curves.source[cell]
             power[covered] = self._between(allocation, cell, simulated, settings.sizes[covered])[0]
             source[covered] = Source.INTERPOLATED
@@ -140,6 +163,8 @@ class Simulation(Engine):
     ) -> tuple[float, float, float, bool]:
         """The first and last sizes that reach the target, the error, and whether it failed."""
         gave_up = False
+        while sizes[0] > 2 and not self._power(allocation, cell, sizes[:1])[0] < target:
+            sizes = np.insert(sizes, 0, self._ladder[self._ladder < sizes[0]][-1])
         if np.isfinite(expected):
             rung = int(np.searchsorted(self._ladder, expected))
             top = int(np.searchsorted(self._ladder, sizes[-1]))
@@ -201,22 +226,9 @@ class Simulation(Engine):
         for index, (criterion, size) in enumerate(zip(criteria, sizes, strict=True)):
             cell = (interval, int(criterion))
             known = self._sizes(allocation, cell)
-            known = known if size <= known[-1] else self._ladder
+            known = known if known[0] <= size <= known[-1] else self._ladder
             given = None if levels is None else levels[index]
             values = self._between(allocation, cell, known, np.array([size]), given, type1_error)
             found.power[index], found.level[index], found.type1_error[index] = np.ravel(values)
         found.power_se[:] = self._error(found.power)
         return found
-
-
-def _refined(rungs: list[int], power: Callable[[int], float]) -> list[int]:
-    """Halve the gaps across which the curve is steep."""
-    while True:
-        middles = [
-            (low + high) // 2
-            for low, high in itertools.pairwise(rungs)
-            if abs(np.nan_to_num(power(high)) - np.nan_to_num(power(low))) > _STEEP.get(high - low, np.inf)
-        ]
-        if not middles:
-            return rungs
-        rungs = sorted(rungs + middles)

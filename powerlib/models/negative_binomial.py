@@ -12,7 +12,7 @@ from powerlib.numerics.arrays import Array, Vector, symmetric
 from powerlib.numerics.quadrature import condense
 from powerlib.numerics.special import logit_beta_tail, softplus
 
-_STEP = 0.6
+_STEP = 0.5
 _NODES = np.exp(np.arange(-12, 3.7, _STEP))
 # Below this log dispersion the family is Poisson to rounding error, and log gammas cancel.
 _POISSON = -18.0

@@ -23,10 +23,23 @@ def chebyshev_grid(order: int, dimension: int) -> tuple[Array, Array, Array]:
     return line[degrees], reduce(np.kron, [transform] * dimension), degrees.max(0) == order - 1
 
 
-def chebyshev_basis(points: Array, order: int) -> Array:
-    """The tensor polynomials at `points` ``(dimension, m)``, shaped ``(order^dimension, m)``."""
-    lines = np.moveaxis(chebyshev.chebvander(points, order - 1), -1, 1)
-    return reduce(lambda a, b: (a[:, None] * b).reshape(-1, points.shape[1]), lines)
+def chebyshev_lines(points: Array, order: int) -> Array:
+    """The polynomials of each coordinate of `points`, shaped ``(dimension, order, m)``."""
+    return np.moveaxis(chebyshev.chebvander(points, order - 1), -1, 1)
+
+
+def tensor_basis(lines: Array) -> Array:
+    """All products of one polynomial for each coordinate, shaped ``(order^dimension, m)``."""
+    return reduce(lambda a, b: (a[:, None] * b).reshape(-1, lines.shape[-1]), lines)
+
+
+def chebyshev_sum(terms: Array, lines: Array) -> Array:
+    """``terms @ tensor_basis(lines)``, one coordinate at a time, which suits few polynomials."""
+    order, count = lines.shape[1:]
+    total = terms.reshape(-1, order) @ lines[-1]
+    for line in lines[-2::-1]:
+        total = np.einsum("akm,km->am", total.reshape(-1, order, count), line)
+    return total.reshape(*terms.shape[:-1], count)
 
 
 def stencil_weights(position: Array) -> tuple[Array, Array]:

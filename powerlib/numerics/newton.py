@@ -14,7 +14,7 @@ Objective = Callable[[Array, Array], tuple[Array, Array, Array]]
 MAX_STEPS = 100
 LONGEST_LOG_STEP = 2.0
 # The squared distance to the mode, in posterior standard deviations.
-CONVERGED = 1e-7
+CONVERGED = 1e-6
 NEARLY_QUADRATIC = 1e-2
 
 

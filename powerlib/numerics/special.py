@@ -11,14 +11,14 @@ from powerlib.numerics.arrays import Array
 SATURATED = 9.0
 _KNOTS_PER_UNIT = 256
 _UNDERFLOW = 1e-280
+_SHIFTS = np.arange(8.0)
 
 
 def trigamma(x: Array) -> Array:
     """The second derivative of log gamma, to 1e-12; `polygamma` takes ten times as long."""
-    total = 1 / (x * x)
-    for shift in range(1, 8):
-        shifted = x + shift
-        total += 1 / (shifted * shifted)
+    shifted = np.add.outer(_SHIFTS, x)
+    shifted *= shifted
+    total = np.reciprocal(shifted, out=shifted).sum(axis=0)
     r = 1 / (x + 8)
     r2 = r * r
     series = 1 / 6 - r2 * (1 / 30 - r2 * (1 / 42 - r2 * (1 / 30 - r2 * (5 / 66 - r2 * 691 / 2730))))

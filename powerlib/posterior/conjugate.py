@@ -20,6 +20,7 @@ from powerlib.posterior.highest_density import TruePosterior
 from powerlib.priors.analysis import GroupPrior, Priors
 from powerlib.priors.distributions import Beta, Distribution, Flat, Gamma, PoissonJeffreys
 
+_SMOOTH_COUNTS = 5
 _SCORES = np.linspace(-6, 6, 33)
 _WEIGHTS = np.exp(-(_SCORES**2) / 2) / np.exp(-(_SCORES**2) / 2).sum()
 
@@ -243,14 +244,18 @@ def _integral(comparison: Comparison, outer: _Law, inner: _Law, gap: Array, sign
     That tail is exactly 0 or 1 once its argument leaves the support. The rule covers only
     the range between, in normal scores of the outer probability, which tames its ends.
     """
+    shift = sign * gap[:, None]
+    # With enough counts the tail meets 0 and 1 smoothly, and the whole range can be used.
+    kinked = np.flatnonzero(inner.counts < _SMOOTH_COUNTS)
+    start, stop, certain = np.zeros(shift.shape), np.ones(shift.shape), np.zeros(shift.shape)
+    ends = [comparison.partner(np.array(end), shift[kinked]) for end in (-np.inf, np.inf)]
+    start[kinked], stop[kinked] = (outer[kinked, None].tail(end, 1) for end in ends)
+    certain[kinked] = outer[kinked, None].tail(ends[sign > 0], -sign)
+
     # Many outcomes share one group's posterior, and quantiles are the slow part.
-    keys = np.stack([outer.a, outer.b, gap])
-    _, first, inverse = np.unique(keys, axis=1, return_index=True, return_inverse=True)
-    distinct, shift = outer[first, None], sign * gap[first, None]
-    ends = [comparison.partner(np.array(end), shift) for end in (-np.inf, np.inf)]
-    start, stop = (distinct.tail(end, 1) for end in ends)
-    levels = (start + (stop - start) * special.ndtr(_SCORES)).clip(1e-300, 1 - 1e-16)
-    limits = comparison.partner(distinct.quantile(levels), -shift)
-    certain = distinct.tail(ends[sign > 0], -sign)
-    between = inner[:, None].tail(limits[inverse], sign) @ _WEIGHTS
-    return certain[inverse, 0] + (stop - start)[inverse, 0] * between
+    keys = np.column_stack([outer.a, outer.b, start, stop]).view("V32").ravel()
+    _, first, inverse = np.unique(keys, return_index=True, return_inverse=True)
+    levels = start[first] + (stop - start)[first] * special.ndtr(_SCORES)
+    nodes = outer[first, None].quantile(levels.clip(1e-300, 1 - 1e-16))[inverse]
+    between = inner[:, None].tail(comparison.partner(nodes, -shift), sign) @ _WEIGHTS
+    return certain[:, 0] + (stop - start)[:, 0] * between

@@ -9,7 +9,7 @@ from powerlib.models.comparison import Comparison
 from powerlib.numerics.arrays import Array, interpolate_rows, slices
 from powerlib.numerics.special import normal_score
 
-_GRID = 3 * np.sinh(np.linspace(-3, 3, 61))
+_GRID = 2.5 * np.sinh(np.linspace(-2.8, 2.8, 41))
 _SPLITS = np.linspace(-9, 9, 73)
 
 

@@ -108,13 +108,17 @@ class GroupMap:
         """The estimates' errors for a sample of one; they shrink as 1 / sqrt(n)."""
         return times(covariance_factor(self.model.family.information(truth)), normals)
 
-    def __call__(self, truth: Array, errors: Array, size: Array) -> Array:
+    def estimates(self, truth: Array, errors: Array, size: Array) -> Array:
         """`truth` and `errors` are ``(d, ...)``, and broadcast with `size`."""
         shift = errors / np.sqrt(size)
-        logarithmic = self.model.family.logarithmic
-        shift[logarithmic] = shift[logarithmic].clip(-_LONGEST_LOG_ERROR, _LONGEST_LOG_ERROR)
-        estimate = (truth + shift).reshape(len(shift), -1)
-        sizes = np.broadcast_to(size, shift.shape[1:]).ravel()
+        for row in np.flatnonzero(self.model.family.logarithmic):
+            shift[row].clip(-_LONGEST_LOG_ERROR, _LONGEST_LOG_ERROR, out=shift[row])
+        return truth + shift
+
+    def __call__(self, truth: Array, errors: Array, size: Array) -> Array:
+        estimate = self.estimates(truth, errors, size)
+        shape, estimate = estimate.shape[1:], estimate.reshape(len(estimate), -1)
+        sizes = np.broadcast_to(size, shape).ravel()
         count = len(self.components)
         channels = np.empty((count, 2 + (count > 1), len(sizes)))
         for batch in slices(len(sizes), _BATCH):
@@ -128,7 +132,7 @@ class GroupMap:
                     channels[index, LOG_WEIGHT, batch] = mode.height + log_volume
         if count > 1:
             channels[:, LOG_WEIGHT] -= channels[0, LOG_WEIGHT].copy()
-        return channels.reshape(count, -1, *shift.shape[1:])
+        return channels.reshape(count, -1, *shape)
 
     def _delta_method(self, mode: Mode) -> tuple[Array, Array]:
         """Differentiate the quantity along each column of the covariance factor.

@@ -45,8 +45,8 @@ class Resolution:
 
     @cached_property
     def kernel(self) -> Array:
-        """Turns bin masses into the smoothed lower tail. Linear binning smooths a little too."""
-        sd = np.sqrt(self.bandwidth**2 - self.bin_width**2 / 6)
+        """Turns bin masses into the smoothed lower tail. Binning smooths a little too."""
+        sd = np.sqrt(self.bandwidth**2 - self.bin_width**2 / 4)
         return special.ndtr((self.bins - self.bins[:, None]) / sd)
 
 
@@ -68,31 +68,48 @@ class Marginal:
         centre, scale = _robust_moments(values, weights)
         count, width, bins = len(values), resolution.bin_width, resolution.bins
         position = (resolution.even((values - centre) / scale) - bins[0]) / width
-        position = np.nan_to_num(position).clip(0, len(bins) - 1.001)
-        left = position.astype(np.intp)
-        upper_share = weights * (position - left)
-        left = (left + len(bins) * np.arange(count)[:, None]).ravel()
-        mass = np.bincount(left, (weights - upper_share).ravel(), count * len(bins))
-        mass[1:] += np.bincount(left, upper_share.ravel(), count * len(bins))[:-1]
+        position = np.fmax(np.minimum(position, len(bins) - 2), 1)
+        # Share each weight among three bins, which adds the same variance wherever it falls.
+        nearest = np.rint(position)
+        offset = position - nearest
+        nearest = (nearest.astype(np.intp) + len(bins) * np.arange(count)[:, None]).ravel()
+        shifted = weights * offset
+        mass, first, second = (
+            np.bincount(nearest, moment.ravel(), count * len(bins))
+            for moment in (weights, shifted, shifted * offset)
+        )
+        sides = (mass / 4 + second) / 2
+        mass -= 2 * sides
+        mass[1:] += (sides + first / 2)[:-1]
+        mass[:-1] += (sides - first / 2)[1:]
         mass = mass.reshape(count, -1)
 
         below, above = mass @ resolution.kernel, mass @ resolution.kernel.T
         scores = np.sign(above - below) * normal_score(np.minimum(below, above))
         slope = np.gradient(scores, width, axis=1)
         bend = np.pad(np.diff(scores, 2, axis=1), ((0, 0), (1, 1))) / width**2
-        # Exact for a normal, and right to second order in the bandwidth for any distribution.
+        # Exact for a normal. For others it is right to second order in the bandwidth, and
+        # `lean` adds the fourth-order term that grows in the tails.
         variance = resolution.bandwidth**2
-        scores = (scores - variance * bend / 2) / np.sqrt(np.maximum(1 - variance * slope**2, 0.3))
+        lean = variance - np.minimum((variance * scores * slope) ** 2, 4 * variance)
+        scores = (scores - lean * bend / 2) / np.sqrt(np.maximum(1 - variance * slope**2, 0.3))
         return cls(resolution, centre, scale, np.maximum.accumulate(scores, axis=1))
+
+    @property
+    def _stride(self) -> int:
+        """Integrals over the table are smooth, and need far fewer nodes than it has bins."""
+        return 2 + len(self.resolution.bins) // 200
 
     @cached_property
     def nodes(self) -> Array:
-        return self.centre + self.scale * self.resolution.stretched(self.resolution.bins)
+        bins = self.resolution.bins[:: self._stride]
+        return self.centre + self.scale * self.resolution.stretched(bins)
 
     @cached_property
     def masses(self) -> Array:
         """Quadrature weights at the nodes."""
         density = np.exp(-(self.scores**2) / 2) * np.gradient(self.scores, axis=1)
+        density = density[:, :: self._stride]
         return density / density.sum(axis=1, keepdims=True)
 
     def score(self, values: Array, rows: Array) -> Array:
@@ -106,10 +123,13 @@ class Marginal:
         low, high = self.scores.take(flat), self.scores.take(flat + 1)
         return low + (inside - left) * (high - low) + (position - inside) * resolution.bin_width
 
+    def take(self, rows: Array) -> "Marginal":
+        return Marginal(self.resolution, self.centre[rows], self.scale[rows], self.scores[rows])
+
     def distance(self, finer: "Marginal") -> Array:
         """The largest gap between two tables of the same CDFs, for each data set."""
         mine = self.score(finer.nodes, np.arange(len(self.scores)))
-        return np.abs(normal_cdf(mine) - normal_cdf(finer.scores)).max(axis=1)
+        return np.abs(normal_cdf(mine) - normal_cdf(finer.scores[:, :: finer._stride])).max(axis=1)
 
 
 def _robust_moments(values: Array, weights: Array) -> tuple[Array, Array]:

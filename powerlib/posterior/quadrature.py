@@ -10,7 +10,7 @@ import numpy as np
 from powerlib.models.comparison import Model
 from powerlib.models.family import Family, Statistics
 from powerlib.numerics.arrays import Array, Vector, slices
-from powerlib.numerics.interpolation import chebyshev_basis, chebyshev_grid
+from powerlib.numerics.interpolation import chebyshev_grid, chebyshev_lines, tensor_basis
 from powerlib.posterior.maps import hybrid
 from powerlib.posterior.marginal import Marginal, Resolution
 from powerlib.priors.analysis import Component, GroupPrior
@@ -24,8 +24,8 @@ RESOLUTIONS = (
 )
 _SCOUT = Resolution(0.8, 2.0, 4.0)
 _MOST_NODES = 60_000
-_NODES_AT_ONCE = 2**16
-_CHEBYSHEV_ORDER = 9
+_NODES_AT_ONCE = 2**15
+_CHEBYSHEV_ORDERS = dict(zip(RESOLUTIONS, (8, 13), strict=False))
 # An improper prior on a log scale is cut off this far from the design value.
 _CUT_OFF = 20.0
 # A posterior this wide on a log scale is held only by that cut-off.
@@ -164,14 +164,16 @@ class Integrand:
         """The quantity on the grid: interpolated where that is accurate, since it can be slow."""
         linked, count = model.quantity.linked, len(eta)
         values, rough = np.zeros(weights.shape), np.ones(len(rows), dtype=bool)
-        if count > 1 and resolution in RESOLUTIONS[:2]:
-            nodes, transform, highest = chebyshev_grid(_CHEBYSHEV_ORDER, count)
+        if count == 2 and resolution in _CHEBYSHEV_ORDERS:
+            nodes, transform, highest = chebyshev_grid(_CHEBYSHEV_ORDERS[resolution], count)
             reach = resolution.stretched(resolution.line[-1])
             terms = linked(self._eta(rows, list(reach * nodes))) @ transform
-            values = terms @ _basis(resolution, count)
+            basis = _basis(resolution, count)
+            values = terms @ basis
             centred = values - values[:, [values.shape[1] // 2]]
             sd = np.sqrt((weights * centred * centred).sum(axis=1))
-            rough = ~(np.abs(terms[:, highest]).sum(axis=1) < 3e-3 * sd)
+            error = (weights * np.abs(terms[:, highest] @ basis[highest])).sum(axis=1)
+            rough = ~(error < 1e-3 * sd)
         if rough.any():
             needed = rough[:, None] & (weights > 1e-11)
             needed[:, needed.shape[1] // 2] = rough
@@ -194,14 +196,14 @@ def _grid(resolution: Resolution, count: int) -> tuple[list[Array], Array, Array
 @cache
 def _basis(resolution: Resolution, count: int) -> Array:
     points = _grid(resolution, count)[1]
-    return chebyshev_basis(points / points.max(), _CHEBYSHEV_ORDER)
+    return tensor_basis(chebyshev_lines(points / points.max(), _CHEBYSHEV_ORDERS[resolution]))
 
 
 def choose_resolution(model: Model, prior: GroupPrior, probes: Samples) -> tuple[Resolution, float]:
     """The coarsest grid that agrees with the next one on the probes, and its typical error."""
     count = len(probes.near)
     # One parameter is cheap, and its data are often discrete, so errors do not average out.
-    tolerance = 1e-4 if count == 1 else 1.5e-3
+    tolerance = 2e-4 if count == 1 else 1.5e-3
     ladder = [step for step in RESOLUTIONS if len(step.line) ** count <= _MOST_NODES]
     coarse = integrate(model, prior, probes, ladder[0])
     for chosen, finer in zip(ladder, ladder[1:], strict=False):
@@ -220,6 +222,14 @@ def integrate(
     model: Model, prior: GroupPrior, samples: Samples, resolution: Resolution
 ) -> GroupPosterior:
     """Each component's posterior is found on its own grid, and weighted by its evidence."""
+    if model.family.outcome in ("binary", "count") and model.family.draws_statistics:
+        # The total count is the whole sample, and most totals occur many times.
+        totals = samples.blocks[0][1][0]
+        _, first, inverse = np.unique(totals, return_index=True, return_inverse=True)
+        if len(first) < len(samples):
+            found = integrate(model, prior, samples[first], resolution)
+            tables = [table.take(inverse) for table in found.marginals]
+            return GroupPosterior(tables, found.weights[:, inverse], found.proper[inverse])
     integrands = [Integrand(samples, component) for component in prior.components]
     marginals, evidence = zip(*(one.marginal(model, resolution) for one in integrands), strict=True)
     weights = np.exp(np.array(evidence) - np.max(evidence, axis=0))

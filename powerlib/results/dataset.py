@@ -1,13 +1,16 @@
 """A study's results in memory."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Hashable, Iterable, Mapping
 from os import PathLike
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
+from xarray.indexes import PandasIndex
 
 from powerlib.curves.solve import Answer
+from powerlib.numerics.arrays import Array
 from powerlib.results import compute, layout
 from powerlib.study import limits
 from powerlib.study.checks import stored_values
@@ -76,5 +79,17 @@ def assemble(study: Study, answers: Iterable[tuple[Unit, Answer]]) -> xr.Dataset
     for unit, answer in answers:
         for name, index, values in layout.placements(study, unit, answer):
             arrays[name][index] = values
-    data = {name: (one.dims, arrays[name], one.attributes) for name, one in variables.items()}
-    return xr.Dataset(data, coordinates, layout.attributes(study))
+    data = {name: xr.Variable(one.dims, arrays[name], one.attributes, fastpath=True) for name, one in variables.items()}
+    return xr.Dataset(data, _indexed(coordinates), layout.attributes(study))
+
+
+def _indexed(coordinates: Mapping[str, tuple[str, Array, dict[str, str]]]) -> xr.Coordinates:
+    """Left to itself, xarray builds each index three times: a tenth of a cold curve's time."""
+    variables: dict[Hashable, xr.Variable] = {}
+    indexes = {}
+    for name, (axis, values, attributes) in coordinates.items():
+        variables[name] = xr.Variable((axis,), values, attributes, fastpath=True)
+        if name == axis:
+            indexes[name] = PandasIndex(pd.Index(values, name=name), axis, values.dtype, fastpath=True)
+            variables |= indexes[name].create_variables(variables)
+    return xr.Coordinates(variables, indexes)

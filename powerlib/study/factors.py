@@ -30,10 +30,10 @@ def coordinates(study: Study) -> dict[str, tuple[str, Array]]:
     for axis in CELL:
         entries = study.axes[axis]
         labels = [entry.value if axis == "allocation" else entry.label for entry in entries]
-        found[axis] = axis, np.array(labels, dtype=float if axis == "allocation" else object)
+        found[axis] = axis, np.array(labels, dtype=float if axis == "allocation" else str)
         if axis in ("design", "interval", "criterion"):
             name = "criterion_kind" if axis == "criterion" else f"{axis}_name"
-            found[name] = axis, np.array([entry.name for entry in entries], dtype=object)
+            found[name] = axis, np.array([entry.name for entry in entries], dtype=str)
         for number in dict.fromkeys(name for entry in entries for name in entry.numbers):
             values = [entry.numbers.get(number, np.nan) for entry in entries]
             found[f"{axis}_{number}"] = axis, np.array(values, dtype=float)

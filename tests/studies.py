@@ -1,0 +1,70 @@
+"""Small studies that many tests vary."""
+
+from powerlib import explore, load_study
+from powerlib.curves.solve import Solver
+
+VAGUE = {"dist": "gamma", "shape": 2, "rate": 0.25}
+
+
+def design(group1, group2, **more):
+    return {"main": {"group1": group1, "group2": group2, **more}}
+
+
+def gamma(**changes):
+    """The paper's setting 1a."""
+    return {
+        "model": "gamma",
+        "quantity": {"name": "tail_probability", "threshold": 4.29},
+        "comparison": "ratio",
+        "designs": design({"shape": 2.11, "rate": 0.69}, {"shape": 2.43, "rate": 0.79}),
+        "priors": {"vague": {"both": {"shape": VAGUE, "rate": VAGUE}}},
+        "intervals": {"main": [0.8, 1.25]},
+        "criteria": {"probability": [0.5]},
+        "target_powers": [0.6],
+        "replicates": 2,
+    } | changes
+
+
+def normal(effect=0.5, sd=1, **changes):
+    """Known sd and flat priors, where every answer has a closed form."""
+    return {
+        "model": {"name": "normal", "sd": sd},
+        "comparison": "difference",
+        "designs": design({"mean": effect}, {"mean": 0}),
+        "intervals": {"main": [0, None]},
+        "criteria": {"probability": [0.975]},
+    } | changes
+
+
+def bernoulli(p1=0.6, p2=0.2, **changes):
+    return {
+        "model": "bernoulli",
+        "comparison": "difference",
+        "designs": design({"p": p1}, {"p": p2}),
+        "priors": {"uniform": {"both": {"p": beta(1, 1)}}},
+        "intervals": {"main": [0, None]},
+        "criteria": {"probability": [0.975]},
+        "max_n": 2000,
+    } | changes
+
+
+def beta(a, b):
+    return {"dist": "beta", "a": a, "b": b}
+
+
+def mixture(*weighted):
+    return {"dist": "mixture", "components": [{"weight": w, **part} for w, part in weighted]}
+
+
+def solver(study):
+    return Solver(load_study(study).question(0, 0, 0))
+
+
+def one(study):
+    """The results of a study, without the dimensions of length 1."""
+    return explore(study).squeeze()
+
+
+def status(results):
+    meanings = results["status"].attrs["flag_meanings"].split()
+    return [meanings[code] for code in results["status"].values.ravel()]

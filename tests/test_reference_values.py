@@ -1,0 +1,41 @@
+"""Published and independently computed values; each case names its source."""
+
+from pathlib import Path
+
+import pytest
+import xarray as xr
+from ruamel.yaml import YAML
+from studies import solver, status
+
+from powerlib import explore
+from powerlib.curves.solve import numerical_context
+
+CASES = {
+    f"{topic}-{name}": case
+    for topic in ("paper", "truth", "models", "decisions")
+    for name, case in YAML(typ="safe").load(Path(__file__).parent / "data" / f"{topic}.yaml").items()
+}
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_reference_value(name):
+    study = CASES[name]["study"]
+    if study.get("methods") == ["simulation"]:
+        # Only the stated sizes are checked, and no other size affects them.
+        results = simulated_at_sample_sizes(study)
+    else:
+        results = explore(study)
+    for variable, where, value, absolute, relative in CASES[name]["expect"]:
+        cell = results.sel(where)
+        if variable == "status":
+            assert status(cell) == [value]
+        else:
+            assert abs(cell[variable].item() - value) <= absolute + relative * value, (variable, where)
+
+
+def simulated_at_sample_sizes(study):
+    own = solver(study)
+    rule, level = own.question.criteria[0].rule, own.question.levels[0, 0]
+    with numerical_context():
+        power = [(own.studies.risks(n, 1, 0, rule) <= level).mean() for n in study["sample_sizes"]]
+    return xr.Dataset({"power": ("n", power)}, {"n": study["sample_sizes"]})
