@@ -9,8 +9,8 @@ if TYPE_CHECKING:
     from powerlib.notebook import Distribution, Model, power_curve
     from powerlib.present.figures import plot
     from powerlib.results.dataset import explore
-    from powerlib.results.query import power_at, size_for
-    from powerlib.results.storage import ResultsError, open_results
+    from powerlib.results.query import ResultsError, select
+    from powerlib.results.storage import open_results
     from powerlib.study.errors import StudyError
     from powerlib.study.load import load_study
     from powerlib.study.study import Study
@@ -26,9 +26,8 @@ __all__ = [
     "load_study",
     "open_results",
     "plot",
-    "power_at",
     "power_curve",
-    "size_for",
+    "select",
 ]
 
 # Loaded on first use: a cluster job should not pay for xarray or seaborn.
@@ -38,9 +37,8 @@ _HOMES = {
     "power_curve": "notebook",
     "plot": "present.figures",
     "explore": "results.dataset",
-    "power_at": "results.query",
-    "size_for": "results.query",
-    "ResultsError": "results.storage",
+    "select": "results.query",
+    "ResultsError": "results.query",
     "open_results": "results.storage",
     "StudyError": "study.errors",
     "load_study": "study.load",

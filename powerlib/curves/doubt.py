@@ -1,8 +1,10 @@
-"""When a sample is too small for the normal approximation to be trusted.
+"""When a sample is too small for a fast method to be trusted.
 
-The rule and its constant come from measurements against the true methods; see the
-accuracy page of the manual.
+The constants come from measurements against the true methods; see the manual's page on
+accuracy.
 """
+
+from functools import cached_property
 
 import numpy as np
 
@@ -10,34 +12,64 @@ from powerlib.curves.question import Question
 from powerlib.models.support import Support
 from powerlib.numerics.arrays import Array
 from powerlib.numerics.linalg import covariance_factor
+from powerlib.posterior.maps import LOG_SD, MEAN, GroupMap, component_weights
 from powerlib.priors.design import Truth, select
 
 LARGEST_TRUSTED_SD = 0.2
+# In posterior standard deviations; 0.03 of them is a point of power.
+LARGEST_IGNORED_PULL = 0.03
 _DRAWS = 256
 
 
-def unit_variances(question: Question, truth: Truth) -> Array:
-    """For each group, n times the largest sampling variance among its unit-free estimates.
+class Doubt:
+    def __init__(self, question: Question, truth: Truth) -> None:
+        self._question, self._truth = question, select(truth, slice(_DRAWS))
 
-    Those are the log or logit of each parameter and of the quantity. The variance is about
-    one over the number of events, or of observations, that the estimate rests on.
-    """
-    model, variances = question.model, []
-    for eta in select(truth, slice(_DRAWS)):
-        factor = covariance_factor(model.family.information(eta))
-        largest = (factor**2).sum(axis=1)[model.family.logarithmic].max(axis=0, initial=0)
-        ratio = model.comparison.kind == "ratio"
-        if model.quantity.support is not Support.REAL or ratio:
-            centre = model.quantity.linked(eta)
-            slopes = (model.quantity.linked(eta[:, None] + 1e-5 * factor) - centre) / 1e-5
-            if model.quantity.support is Support.REAL:
-                slopes = slopes / centre
-            if not model.family.logarithmic.any() and model.comparison.additive_on_link:
-                slopes = 0 * slopes
-            largest = np.maximum(largest, (slopes**2).sum(axis=0))
-        variances.append(np.median(largest))
-    return np.array(variances)
+    @cached_property
+    def _unit_variances(self) -> list[float]:
+        model, variances = self._question.model, []
+        quantity, logarithmic = model.quantity, model.family.logarithmic
+        for eta in self._truth:
+            factor = covariance_factor(model.family.information(eta))
+            largest = (factor**2).sum(axis=1)[logarithmic].max(axis=0, initial=0)
+            real = quantity.support is Support.REAL
+            # A log scale fits a lognormal's median perfectly, however wide its error is.
+            if not (model.comparison.additive_on_link and quantity.support is not Support.UNIT and not logarithmic.all()):
+                centre = quantity.linked(eta)
+                slopes = (quantity.linked(eta[:, None] + 1e-5 * factor) - centre) / 1e-5
+                largest = np.maximum(largest, ((slopes / centre if real else slopes) ** 2).sum(axis=0))
+            variances.append(float(np.median(largest)))
+        return variances
 
+    def widest_sd(self, first: Array, second: Array) -> Array:
+        """The largest standard error among the estimates that have no units.
 
-def widest_sd(variances: Array, first: Array, second: Array) -> Array:
-    return np.sqrt(np.maximum(variances[0] / first, variances[1] / second))
+        Those are the log or logit of each parameter and of the quantity. For a count it is
+        about one over the root of the number of events.
+        """
+        return np.sqrt(np.maximum(self._unit_variances[0] / first, self._unit_variances[1] / second))
+
+    def prior_pull(self, first: Array, second: Array) -> Array:
+        """How far the priors move a criterion's boundary, two standard deviations out."""
+        question, lattice = self._question, self._question.settings.lattice.astype(float)
+        shift, with_prior, without = 0.0, 0.0, 0.0
+        for sign, prior, eta, sizes in zip((1, -1), question.priors, self._truth, (first, second), strict=True):
+            centre = np.median(eta, axis=1, keepdims=True)
+            flat, informed = (
+                GroupMap(question.model, prior, method)(centre, np.zeros((len(eta), len(lattice))), lattice)
+                for method in ("bvm", "hybrid")
+            )
+            mean, log_sd = (component_weights(informed)[:, None] * informed).sum(axis=0)[[MEAN, LOG_SD]]
+            curves = mean - flat[0, MEAN], log_sd, flat[0, LOG_SD]
+            moved, log_informed, log_flat = (np.interp(np.log(sizes), np.log(lattice), one) for one in curves)
+            shift += sign * moved
+            with_prior += np.exp(2 * log_informed)
+            without += np.exp(2 * log_flat)
+        return np.abs(shift) / np.sqrt(without) + np.abs(np.log(with_prior / without))
+
+    def at(self, first: Array, second: Array) -> Array:
+        """Whether the question's method is in doubt at each pair of sizes."""
+        doubtful = self.widest_sd(first, second) > LARGEST_TRUSTED_SD
+        if self._question.method == "bvm":
+            doubtful |= self.prior_pull(first, second) > LARGEST_IGNORED_PULL
+        return doubtful

@@ -24,18 +24,16 @@ _MOST_SIZES = 50_000
 
 
 class Exact(Engine):
-    """`fallback` is the `laplace` method for the same question."""
+    """`fallback` is the `laplace` method for the same question; `truth` replaces its design."""
 
-    def __init__(self, question: Question, fallback: Engine) -> None:
+    def __init__(self, question: Question, fallback: Engine, truth: Truth | None = None) -> None:
         super().__init__(question)
         self._fallback = fallback
+        # The draws are a quadrature rule here, so the study's seed plays no part.
+        rng = generator(0, Stream.DESIGN)
+        self._truth = truth or question.design.draw(question.model, _DESIGN_DRAWS, rng)
         self._approximate: dict[float, Curves] = {}
         self._nulls: dict[int, list[Outcomes]] = {}
-
-    @cached_property
-    def _truth(self) -> Truth:
-        # The draws are a quadrature rule here, so the study's seed plays no part.
-        return self.question.design.draw(self.question.model, _DESIGN_DRAWS, generator(0, Stream.DESIGN))
 
     @cached_property
     def design(self) -> Outcomes:

@@ -60,6 +60,13 @@ class SimulatedStudies:
         nulls = calibrated * int(np.isfinite(question.intervals).sum())
         return study * question.settings.simulations * (1 + nulls)
 
+    def prepare(self, size: int, allocation: float) -> None:
+        """Simulate everything that the curves will need at this size."""
+        self.risks(size, allocation, 0, self._rules[0])
+        if any(criterion.calibrated for criterion in self._question.criteria):
+            for interval in range(len(self._question.intervals)):
+                self.null_risks(size, allocation, interval, self._rules[0])
+
     def risks(self, size: int, allocation: float, interval: int, rule: Rule) -> Array:
         """The sorted risks under the design; all NaN if the posteriors could not be resolved."""
         everything = range(len(self._question.intervals))

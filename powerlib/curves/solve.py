@@ -8,8 +8,8 @@ from functools import cache, cached_property
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
-from powerlib.curves import doubt
 from powerlib.curves.cheapest import cheapest_sizes
+from powerlib.curves.doubt import Doubt
 from powerlib.curves.engine import Curves, Engine
 from powerlib.curves.exact import Exact
 from powerlib.curves.question import FAST_METHODS, Points, Question, Status, draw_points
@@ -173,11 +173,11 @@ class Solver:
         return answer
 
     @cached_property
-    def _variances(self) -> Array:
-        return doubt.unit_variances(self.question, self.points.truth)
+    def doubt(self) -> Doubt:
+        return Doubt(self.question, self.points.truth)
 
     def _doubtful(self, curves: Curves, first: Array, second: Array) -> Array:
-        small = doubt.widest_sd(self._variances, first, second) > doubt.LARGEST_TRUSTED_SD
+        small = self.doubt.at(first, second)
         if self.question.method in FAST_METHODS:
             return small
         # A true method is in doubt only where it has handed over.

@@ -62,10 +62,10 @@ def long_run_notice(study: Study, estimate: float) -> str | None:
     )
 
 
-def _answer_elsewhere(resolved: dict[str, Any], batch: list[Unit], memory: Memory) -> list[Answer]:
+def _answer_elsewhere(resolved: dict[str, Any], batch: list[Unit]) -> list[Answer]:
     # A user's model may not pickle, so a worker loads the study for itself.
     study = load_study(resolved)
-    return [Solver(unit.question(study), memory(study, unit)).answer() for unit in batch]
+    return [Solver(unit.question(study)).answer() for unit in batch]
 
 
 def answers(
@@ -85,7 +85,7 @@ def answers(
 
         batches = list(pack(((unit, seconds(study, unit)) for unit in rest), 1.0))
         pool = Parallel(workers, return_as="generator")
-        work = (delayed(_answer_elsewhere)(dict(study.resolved), batch, memory) for batch in batches)
+        work = (delayed(_answer_elsewhere)(dict(study.resolved), batch) for batch in batches)
         for batch, found in zip(batches, pool(work), strict=True):
             yield from zip(batch, found, strict=True)
         rest = []

@@ -1,7 +1,7 @@
 """The variables and attributes of a result, and where a unit's answer goes in them."""
 
 import json
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,6 +12,7 @@ from powerlib.curves.solve import Answer, numerical_context
 from powerlib.models.exponential import Exponential
 from powerlib.numerics.arrays import Array, round_up
 from powerlib.numerics.streams import Stream, generator
+from powerlib.study.axes import GROUPS
 from powerlib.study.factors import AXES, coordinates
 from powerlib.study.study import CELL, Study
 from powerlib.study.units import Unit
@@ -114,13 +115,18 @@ def attributes(study: Study) -> dict[str, Any]:
     return found | ({"pilot": json.dumps(study.pilot, ensure_ascii=False)} if study.pilot else {})
 
 
+def enrolment(spec: Mapping[str, Any], *sizes: Array) -> Answer:
+    """The numbers to enrol, if the study has dropout."""
+    if (dropout := spec.get("dropout")) is None:
+        return {}
+    lost = [dropout[group] if isinstance(dropout, dict) else dropout for group in GROUPS]
+    return {f"enrol{k + 1}": round_up(size / (1 - lost[k])) for k, size in enumerate(sizes)}
+
+
 def _derived(study: Study, unit: Unit, answer: Answer) -> Answer:
     """Variables that follow from the sizes alone, so that changing them recomputes nothing."""
-    sizes, derived = (answer["n1"], answer["n2"]), {}
-    if (dropout := study.resolved.get("dropout")) is not None:
-        for group, size in enumerate(sizes, start=1):
-            lost = dropout[f"group{group}"] if isinstance(dropout, dict) else dropout
-            derived[f"enrol{group}"] = round_up(size / (1 - lost))
+    sizes = answer["n1"], answer["n2"]
+    derived = enrolment(study.resolved, *sizes)
     if isinstance(family := study.model.family, Exponential):
         design = study.axes["design"][unit.design].value
         with numerical_context():

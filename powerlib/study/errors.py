@@ -20,7 +20,11 @@ class Problem(NamedTuple):
         return ": ".join(filter(None, [place, key.removeprefix("."), self.message]))
 
 
-class StudyError(ValueError):
+class InputError(ValueError):
+    """Something that the user can mend. Commands print it, and exit with status 2."""
+
+
+class StudyError(InputError):
     """A study cannot be run as written. The message names the file, the key and the mend."""
 
 

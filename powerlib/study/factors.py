@@ -5,7 +5,7 @@ tables lay results out by these *factors*.
 """
 
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -13,6 +13,9 @@ from powerlib.numerics.arrays import Array
 from powerlib.study.errors import Mistake, unknown
 from powerlib.study.study import CELL, Study
 from powerlib.study.values import parse_number
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 AXES = (*CELL, "target_power")
 # Each coordinate's dimension and values.
@@ -40,6 +43,11 @@ def coordinates(study: Study) -> dict[str, tuple[str, Array]]:
     found["target_power"] = "target_power", np.array(study.resolved["target_powers"], dtype=float)
     found["n"] = "n", study.settings().sizes.astype(np.int32)
     return found
+
+
+def coordinates_of(results: "xr.Dataset") -> dict[str, tuple[str, Array]]:
+    """The same, as a dataset holds them."""
+    return {str(name): (str(one.dims[0]), one.values) for name, one in results.coords.items() if one.ndim}
 
 
 class Factor(NamedTuple):

@@ -1,0 +1,169 @@
+"""The `powerlib` command. Each subcommand imports only what it needs, to start quickly."""
+
+import io
+import shlex
+import shutil
+import sys
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from powerlib._version import __version__
+from powerlib.study.errors import InputError, StudyError, unknown
+
+app = typer.Typer(
+    help="Power curves and sample sizes for two-group Bayesian studies.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+_PRINTED_ROWS = 2000
+
+
+class Format(StrEnum):
+    TABLE = "table"
+    CSV = "csv"
+    JSON = "json"
+
+
+StudyPath = Annotated[Path, typer.Argument(metavar="STUDY", help="A YAML or JSON study file.")]
+ResultsFolder = Annotated[Path, typer.Option(metavar="DIR", help="Holds a folder for each study.")]
+FormatOption = Annotated[Format, typer.Option("--format", case_sensitive=False)]
+
+
+def _version(wanted: bool) -> None:
+    if wanted:
+        print(f"powerlib {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[bool, typer.Option("--version", callback=_version, is_eager=True, help="Print the version.")] = False,
+) -> None:
+    pass
+
+
+@app.command()
+def init(
+    folder: Annotated[Path, typer.Argument(metavar="DIR")],
+    example: Annotated[
+        str,
+        typer.Option(
+            metavar="NAME",
+            help="starter, ab_test, noninferiority, bioequivalence, counts, time_to_event, "
+            "pilot, historical_control or own_family.",
+        ),
+    ] = "starter",
+) -> None:
+    """Write a commented study to start from."""
+    from powerlib.pipeline.home import workflow_home
+
+    config = workflow_home() / "config"
+    names = sorted(path.name for path in (config / "examples").iterdir() if path.is_dir())
+    name = example.lower().replace("-", "_")
+    if name not in names:
+        raise StudyError(f"--example: {unknown('example', example, names)}")
+    sources = [path for path in (config / "examples" / name).iterdir() if path.is_file()]
+    for source in sources:
+        if (folder / source.name).exists():
+            raise StudyError(f"{folder / source.name} already exists, and is left alone. Choose another folder.")
+    folder.mkdir(parents=True, exist_ok=True)
+    for source in [*sources, config / "study.schema.json"]:
+        shutil.copyfile(source, folder / source.name)
+    study = shlex.quote(str(folder / "study.yaml"))
+    print(f"Wrote {study}. Edit it, then:\n  powerlib size {study}\n  powerlib run {study}")
+
+
+@app.command()
+def check(study: StudyPath) -> None:
+    """Validate a study, and say in words what it asks."""
+    from powerlib.present.words import Wording, pilot_notes
+    from powerlib.results import compute
+    from powerlib.study.factors import coordinates
+    from powerlib.study.load import load_study
+    from powerlib.study.units import units
+
+    loaded = load_study(study)
+    print(Wording(loaded.resolved, coordinates(loaded), loaded.pilot).overview())
+    if loaded.pilot:
+        print("", *pilot_notes(loaded.pilot), sep="\n")
+    print(f"\nThe study is valid. It has {loaded.cells} cell{'s' * (loaded.cells > 1)}.")
+    if notice := compute.long_run_notice(loaded, compute.total_seconds(loaded, units(loaded))):
+        print(f"Warning: {notice}", file=sys.stderr)
+
+
+@app.command()
+def size(study: StudyPath, form: FormatOption = Format.TABLE) -> None:
+    """Print the sample sizes at once, with no workflow and no files."""
+    from powerlib.present import rows, tables
+    from powerlib.present.progress import explore_with_progress
+    from powerlib.study.load import load_study
+
+    results = explore_with_progress(load_study(study))
+    if form is Format.TABLE:
+        print(tables.summary(results, _PRINTED_ROWS), end="")
+    else:
+        (rows.write_csv if form is Format.CSV else rows.write_json)(rows.size_rows(results), sys.stdout)
+
+
+@app.command()
+def run(
+    context: typer.Context,
+    studies: Annotated[list[Path], typer.Argument(metavar="STUDY... [-- SNAKEMAKE_ARGS]")],
+    results: ResultsFolder = Path("results"),
+    slurm: Annotated[bool, typer.Option("--slurm", help="Submit the jobs to Slurm.")] = False,
+) -> None:
+    """Run the workflow on all cores: power.nc, tables, figures and a report."""
+    from powerlib.pipeline.launch import launch
+
+    raise typer.Exit(launch(studies, results, slurm, context.obj))
+
+
+@app.command()
+def query(
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="A power.nc, or its folder.")],
+    where: Annotated[
+        list[str] | None,
+        typer.Option(metavar="AXIS=VALUE", help="Repeatable. n=SIZE gives the power; any size or target_power will do."),
+    ] = None,
+    curves: Annotated[bool, typer.Option("--curves", help="Print whole power curves.")] = False,
+    form: FormatOption = Format.TABLE,
+) -> None:
+    """Read stored results."""
+    from powerlib.present.answers import print_query
+
+    print_query(file, where or [], curves, form.value, _PRINTED_ROWS)
+
+
+@app.command()
+def clean(study: StudyPath, results: ResultsFolder = Path("results")) -> None:
+    """Delete the intermediate results that a study no longer uses."""
+    from powerlib.pipeline.folder import Folder
+    from powerlib.study.load import load_study
+
+    loaded, folder = load_study(study), Folder(results / study.stem)
+    if not folder.work.is_dir():
+        raise StudyError(f"{folder.path} holds no results. Give the right folder with --results.")
+    folder.claim(study)
+    files, size = folder.clear_unused(loaded)
+    print(f"Deleted {files} unused files ({size / 1e6:.1f} MB) from {folder.work}.")
+
+
+def main(arguments: list[str] | None = None) -> None:
+    arguments = sys.argv[1:] if arguments is None else arguments
+    cut = arguments.index("--") if arguments[:1] == ["run"] and "--" in arguments else len(arguments)
+    # A legacy terminal cannot show every label, or theta.
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    try:
+        app(arguments[:cut], prog_name="powerlib", obj=arguments[cut + 1 :])
+    except InputError as error:
+        print(error, file=sys.stderr)
+        sys.exit(2)
+    except OSError as error:
+        print(f"powerlib: {error.filename or 'cannot write'}: {error.strerror}.", file=sys.stderr)
+        sys.exit(2)

@@ -1,0 +1,80 @@
+"""Around one chosen design: other critical values, other true effects, other allocations.
+
+They use `exact` for an exact cell, and otherwise the cell's fast method or the best one.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from powerlib.curves.criteria import Criterion
+from powerlib.curves.engine import Engine
+from powerlib.curves.exact import Exact
+from powerlib.curves.question import Points, Question, in_ratio
+from powerlib.curves.solve import Solver
+from powerlib.curves.surface import Surface
+from powerlib.numerics.arrays import Array, round_up
+from powerlib.priors.null import move_to
+
+
+class Explorer:
+    """`question` has one interval, criterion, allocation and target."""
+
+    def __init__(self, question: Question) -> None:
+        criterion = question.criteria[0]
+        # Levels are given outright here, so no prior mass or calibration is needed.
+        plain = Criterion("probability", 0.5) if criterion.kind in ("bayes_factor", "type1_error") else criterion
+        settings = replace(question.settings, solver="surface")
+        self._own = Solver(replace(question, settings=settings))
+        self._plain = Solver(replace(question, settings=settings, criteria=(plain,)))
+        exact = question.method == "exact" and not question.design.uncertain and criterion.kind != "hdi"
+        self.method = "exact" if exact else self._own.guide.question.method
+        self._allocation = question.allocations[0]
+
+    def _engine(self, solver: Solver) -> Engine:
+        return solver.engine if self.method == "exact" else solver.guide
+
+    def critical_values(self, sizes: Array, levels: Array) -> tuple[Array, Array]:
+        """Power and type I error, each ``(levels, sizes)``."""
+        all_sizes, all_levels = (grid.ravel() for grid in np.meshgrid(sizes, levels))
+        found = self._engine(self._plain).operating(
+            self._allocation, 0, np.zeros(all_sizes.size, dtype=int), all_sizes, levels=all_levels, type1_error=True
+        )
+        return found.power.reshape(len(levels), -1), found.type1_error.reshape(len(levels), -1)
+
+    @property
+    def contrast(self) -> float:
+        """The design's theta, or its median, on the unbounded scale."""
+        return float(np.median(self._own.question.model.contrast(*self._own.points.truth)))
+
+    def effects(self, contrasts: Array, size: int, level: float, control_shift: float = 0) -> Array:
+        """Power when group 1 is moved to each theta; NaN where it cannot be.
+
+        `control_shift` first moves group 2's location or scale, on the working scale.
+        """
+        question, points = self._plain.guide.question, self._plain.points
+        moved = question.null if isinstance(question.null, str) else None
+        # A design prior's spread in group 2 needs no more than a replicate's points here.
+        count = question.settings.points
+        question = replace(question, settings=replace(question.settings, replicates=1))
+        first, second = (eta[:, :count].copy() for eta in points.truth)
+        second[list(question.model.family.parameters).index(question.model.family.moved)] += control_shift
+        power = np.full(len(contrasts), np.nan)
+        for index, contrast in enumerate(contrasts):
+            if (truth := move_to(question.model, (first, second), contrast, moved)) is not None:
+                engine: Engine = Surface(question, Points(points.normals[..., :count], truth))
+                engine = Exact(question, engine, truth) if self.method == "exact" else engine
+                asked = np.zeros(1, dtype=int), np.array([size])
+                power[index] = engine.operating(self._allocation, 0, *asked, levels=np.array([level])).power[0]
+        return power
+
+    def control_error(self, size: int) -> float:
+        """The standard error of group 2's location or scale, on the working scale."""
+        family, eta = self._own.question.model.family, self._own.points.truth[1]
+        index = list(family.parameters).index(family.moved)
+        return float(np.median(family.information(eta)[index, index] * size * self._allocation) ** -0.5)
+
+    def allocations(self, ratios: Array) -> tuple[Array, Array]:
+        """Both sizes at each allocation, by the fast method."""
+        first = round_up(np.array([self._own.guide.scan(in_ratio(ratio)).last.item() for ratio in ratios]))
+        return first, round_up(first * ratios)

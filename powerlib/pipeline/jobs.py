@@ -1,0 +1,158 @@
+"""The work of each rule. Every file appears whole or not at all."""
+
+import logging
+import os
+import shutil
+import sys
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from powerlib.curves.solve import Answer, Solver, numerical_context
+from powerlib.pipeline.folder import Folder
+from powerlib.pipeline.plan import Plan
+from powerlib.results import compute
+from powerlib.results.store import replacing
+from powerlib.study.study import Study
+from powerlib.study.units import Unit, digest
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+log = logging.getLogger("powerlib")
+# One writer renames a finished file into place, so HDF5's locks add nothing, and some
+# cluster file systems refuse them.
+os.environ.setdefault("HDF5_USE_FILE_LOCKING", "FALSE")
+
+
+@contextmanager
+def logged(path: str) -> Iterator[None]:
+    """Send details to the job's log, and only the cause of a failure to the terminal."""
+    logging.basicConfig(filename=path, filemode="w", level=logging.INFO, encoding="utf-8", force=True)
+    logging.getLogger("fontTools").setLevel(logging.WARNING)
+    logging.captureWarnings(True)
+    start = time.perf_counter()
+    try:
+        yield
+    except Exception as error:
+        log.exception("the job failed")
+        sys.exit(f"powerlib: {type(error).__name__}: {error}. Details are in {Path(path).absolute()}")
+    log.info("finished in %.1f s", time.perf_counter() - start)
+
+
+def _folder(plan_path: Path) -> Folder:
+    return Folder(plan_path.parents[3])
+
+
+def _plan(path: Path) -> Plan:
+    return Plan.from_json(path.read_text(encoding="utf-8").partition("\n")[2])
+
+
+def _write(folder: Folder, path: Path, text: str) -> None:
+    with replacing(path, folder.store.scratch) as draft:
+        draft.write_text(text, encoding="utf-8")
+
+
+def record_plan(path: Path, text: str) -> None:
+    """Other plans go, so that returning to an earlier version of the study collects it anew."""
+    for other in set(path.parents[1].iterdir()) - {path.parent}:
+        shutil.rmtree(other, ignore_errors=True)
+    _write(_folder(path), path, f"{digest(text)}\n{text}")
+
+
+def simulate(plan_path: Path, index: int, threads: int) -> None:
+    plan, store = _plan(plan_path), _folder(plan_path).store
+    study, job = plan.study(), plan.simulations[index]
+    question = job.units[0].question(study)
+    solver = Solver(question, store.memory(study, job.units[0]), compute.threads(threads))
+    with numerical_context():
+        for size in job.sizes:
+            solver.studies.prepare(size, question.allocations[0])
+            log.info("simulated n = %d", size)
+
+
+def compute_batch(plan_path: Path, index: int, threads: int) -> None:
+    plan, store = _plan(plan_path), _folder(plan_path).store
+    study, batch = plan.study(), plan.batches[index].units
+    paths = {store.unit_path(study, unit): unit for unit in batch}
+    missing = [unit for path, unit in paths.items() if not store.holds(path)]
+    log.info("computing %d of %d units", len(missing), len(batch))
+    for unit, answer in compute.answers(study, missing, threads, store.memory):
+        store.write(store.unit_path(study, unit), answer)
+
+
+def collect(plan_path: Path, output: Path) -> None:
+    from powerlib.results.storage import write_results
+
+    plan, folder = _plan(plan_path), _folder(plan_path)
+    study, store = plan.study(), folder.store
+
+    def answers() -> Iterator[tuple[Unit, Answer]]:
+        for unit in (unit for job in plan.batches for unit in job.units):
+            if (answer := store.read(store.unit_path(study, unit))) is None:
+                log.warning("%s was damaged or lost, and is computed again", unit)
+                ((_, answer),) = compute.answers(study, [unit], 1, store.memory)
+                store.write(store.unit_path(study, unit), answer)
+            yield unit, answer
+
+    with replacing(output, store.scratch) as draft:
+        write_results(draft, study, answers())
+        # A job can outlive a killed run, and must not overwrite what a later one made.
+        if not plan_path.exists():
+            raise RuntimeError("a newer version of the study has been planned")
+    # Snakemake deletes an output before it makes it again, so keep a second name for it.
+    with replacing(folder.last_good, store.scratch) as draft:
+        try:
+            os.link(output, draft)
+        except OSError:
+            shutil.copyfile(output, draft)
+
+
+@contextmanager
+def _opened(path: Path) -> Iterator[tuple[Folder, "xr.Dataset"]]:
+    from powerlib.results.storage import open_results
+
+    with open_results(path) as results:
+        yield Folder(path.parent), results
+
+
+def _study(results: "xr.Dataset") -> Study:
+    from powerlib.results.query import stored_study
+    from powerlib.study.load import load_study
+
+    return load_study(stored_study(results))
+
+
+def write_tables(results_path: Path, csv: Path, markdown: Path, latex: Path, summary: Path) -> None:
+    from powerlib.present import rows, tables
+
+    with _opened(results_path) as (folder, results):
+        with replacing(csv, folder.store.scratch) as draft, draft.open("w", encoding="utf-8", newline="") as file:
+            rows.write_csv(rows.size_rows(results), file)
+        table = tables.Table.of(results, tables.DOCUMENT_ROWS)
+        _write(folder, markdown, table.markdown())
+        _write(folder, latex, table.latex())
+        _write(folder, summary, tables.summary(results, tables.SUMMARY_ROWS))
+
+
+def draw_figures(results_path: Path, output: Path) -> None:
+    from powerlib.present import figures
+
+    with _opened(results_path) as (folder, results):
+        draft = folder.store.scratch / f"figures-{os.getpid()}"
+        draft.mkdir(parents=True, exist_ok=True)
+        try:
+            figures.save_all(results, _study(results), draft)
+            shutil.rmtree(output, ignore_errors=True)
+            draft.replace(output)
+        finally:
+            shutil.rmtree(draft, ignore_errors=True)
+
+
+def write_report(results_path: Path, output: Path) -> None:
+    from powerlib.present.report import report_page
+
+    with _opened(results_path) as (folder, results):
+        _write(folder, output, report_page(results, _study(results)))

@@ -1,0 +1,38 @@
+"""`powerlib query`: stored results on standard output."""
+
+import sys
+from functools import partial
+from pathlib import Path
+
+from powerlib.present import rows
+from powerlib.present.tables import Table
+from powerlib.results import query
+from powerlib.results.storage import open_results
+
+
+def print_query(path: Path, conditions: list[str], curves: bool, form: str, most: int) -> None:
+    """CSV and JSON stream in blocks, however many rows match; a table shows up to `most`."""
+    where: dict[str, list[str]] = {}
+    for condition in conditions:
+        name, equals, value = condition.partition("=")
+        if not equals:
+            raise query.ResultsError(f"--where {condition}: write AXIS=VALUE, such as method=laplace.")
+        where.setdefault(name.strip(), []).append(value.strip())
+    with open_results(path) as results:
+        try:
+            chosen = results.isel(query.matching(results, where))
+            curves, adjust = curves or "n" in where, None
+            if "n" in where:
+                adjust = partial(query.at_sizes, values=where["n"])
+            elif "target_power" in where and not curves:
+                adjust = partial(query.at_targets, values=where["target_power"])
+            if form != "table":
+                write = rows.write_csv if form == "csv" else rows.write_json
+                write((rows.curve_rows if curves else rows.size_rows)(chosen, adjust), sys.stdout)
+            else:
+                table = (Table.of_power if curves else Table.of)(adjust(chosen) if adjust else chosen, most)
+                print(table.text(), end="")
+        except query.ResultsError as error:
+            raise query.ResultsError(f"{path}: {error}") from None
+        except (RuntimeError, KeyError) as error:  # netCDF finds a damaged chunk only on reading it
+            raise query.ResultsError(f"{path}: the file is damaged ({error}). Run the study again.") from None

@@ -1,0 +1,186 @@
+"""Draw any kind of figure from results, and choose the figures that a study gets."""
+
+import re
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib.figure import Figure
+
+from powerlib.curves.solve import numerical_context
+from powerlib.present import canvas, decision_figures, grid_figures, input_figures
+from powerlib.present.view import MOST_LEVELS, sweeps, view
+from powerlib.results.query import ResultsError, stored_study, with_all_axes
+from powerlib.study.entries import FIGURE_KINDS
+from powerlib.study.errors import Mistake, unknown
+from powerlib.study.factors import AXES, ROLES_BY_KIND, coordinates_of, factor
+from powerlib.study.load import load_study
+from powerlib.study.study import Study
+
+_FROM_RESULTS = {
+    "power_curves": grid_figures.power_curves,
+    "sample_size": grid_figures.sample_size,
+    "heat_map": grid_figures.heat_map,
+    "pilot": input_figures.pilot,
+}
+# These compute more than the results hold.
+_FROM_STUDY = {
+    "operating": decision_figures.operating,
+    "cost": decision_figures.cost,
+    "effect": decision_figures.effect,
+    "priors": input_figures.priors,
+}
+# The order in which varying axes get a colour, columns and rows.
+_COMPARED = ("prior", "interval", "design", "method", "criterion", "allocation")
+_MOST_SWEEP_FIGURES = 5
+
+
+def plot(
+    results: xr.Dataset,
+    kind: str = "power_curves",
+    *,
+    x: str | None = None,
+    y: str | None = None,
+    hue: str | None = None,
+    rows: str | None = None,
+    columns: str | None = None,
+    fixed: Mapping[str, Any] | None = None,
+    study: Study | None = None,
+) -> Figure:
+    """Draw one of the workflow's figures.
+
+    Parameters
+    ----------
+    results : xarray.Dataset
+        From `explore`, `open_results` or `power_curve`.
+    kind : str
+        ``power_curves``, ``sample_size``, ``heat_map``, ``operating``, ``cost``,
+        ``effect``, ``priors`` or ``pilot``.
+    x, y, hue, rows, columns : str, optional
+        Axes or coordinates to lay out. If none is given, the axes that vary are used.
+    fixed : mapping, optional
+        Where to hold other axes. The figure's caption says where each is held.
+    study : Study, optional
+        Needed only by the kinds that compute, and only for a model of your own, whose
+        code is never run from stored results.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> from powerlib import explore
+    >>> results = explore({
+    ...     "model": {"name": "normal", "sd": 1},
+    ...     "comparison": "difference",
+    ...     "designs": {"hoped": {"group1": {"mean": [0.3, 0.4, 0.5]}, "group2": {"mean": 0}}},
+    ...     "intervals": {"better": [0, "inf"]},
+    ...     "criteria": {"probability": 0.975},
+    ... })
+    >>> plot(results, "sample_size", x="group1.mean").axes[0].get_xlabel()
+    'True mean in group 1'
+    """
+    if kind not in FIGURE_KINDS:
+        raise ResultsError(unknown("kind of figure", kind, FIGURE_KINDS))
+    results, fixed = with_all_axes(results), dict(fixed or {})
+    given = {"x": x, "y": y, "hue": hue, "rows": rows, "columns": columns}
+    roles = {role: name for role, name in given.items() if name is not None}
+    for role in roles.keys() - set(ROLES_BY_KIND.get(kind, ())):
+        raise ResultsError(f"a `{kind}` figure has no `{role}`. Remove it.")
+    if kind == "cost" and "optimal_cost" not in results:
+        raise ResultsError("a `cost` figure needs a study with the key `costs`.")
+    if kind in _FROM_STUDY:
+        fixed = _first_recommendation(results, fixed)
+    most = MOST_LEVELS | {"x": 14} if kind == "heat_map" else MOST_LEVELS
+    whole = ("target_power",) if kind == "power_curves" else ()
+    shown = view(results, _completed(results, kind, roles, fixed), fixed, whole, most)
+    with canvas.style(results.attrs["study"] + results.attrs.get("pilot", "")), numerical_context():
+        if kind in _FROM_RESULTS:
+            figure, notes = _FROM_RESULTS[kind](shown)
+        else:
+            figure, notes = _FROM_STUDY[kind](shown, study or _study_of(results))
+        caption = notes if kind == "pilot" else f"{shown.caption} {notes}"
+        return canvas.finish(figure, results.attrs["title"], caption.strip())
+
+
+def _study_of(results: xr.Dataset) -> Study:
+    spec = stored_study(results)
+    if spec["model"].keys() & {"file", "import"}:
+        raise ResultsError("this figure would run your model's code. To allow that, pass `study=load_study(...)`.")
+    return load_study(spec)
+
+
+def _axes_of(results: xr.Dataset, names: Iterable[str]) -> set[str]:
+    try:
+        return {factor(name, coordinates_of(results)).axis for name in names}
+    except Mistake as mistake:
+        raise ResultsError(str(mistake)) from None
+
+
+def _first_recommendation(results: xr.Dataset, fixed: dict[str, Any]) -> dict[str, Any]:
+    """Unless told where to look, prefer a calibrated criterion, and a cell that has a size."""
+    named = _axes_of(results, fixed)
+    calibrated = results["criterion"].values[results["criterion_kind"].values == "type1_error"]
+    if calibrated.size and "criterion" not in named:
+        fixed = fixed | {"criterion": calibrated[0]}
+    cell, free = view(results, {}, fixed).data, {"design", "interval"} - named
+    sizes = results["n1"].sel({axis: cell[axis].values for axis in AXES if axis not in free})
+    found = np.argwhere(np.isfinite(sizes.values))
+    return fixed | {axis: sizes[axis].values[found[0, AXES.index(axis)]] for axis in free if found.size}
+
+
+def _varying(results: xr.Dataset, taken: set[str]) -> list[str]:
+    return [axis for axis in _COMPARED if results.sizes[axis] > 1 and axis not in taken]
+
+
+def _completed(results: xr.Dataset, kind: str, roles: dict[str, str], fixed: Mapping[str, Any]) -> dict[str, str]:
+    """Fill in the roles that a figure needs, and the optional ones if none was given."""
+    for role in [role for role in ("x", "y") if role in ROLES_BY_KIND.get(kind, ())]:
+        choices = [one.name for one in sweeps(coordinates_of(results))] + _varying(results, set())
+        unused = [name for name in (*choices, *AXES[::-1]) if name not in roles.values()]
+        roles.setdefault(role, min(unused, key=lambda name: name in fixed))
+    if kind in ("power_curves", "sample_size") and not roles.keys() & {"hue", "rows", "columns"}:
+        axes = _axes_of(results, [*roles.values(), *fixed])
+        wanted = ("hue", "columns", "rows") if kind == "power_curves" else ("hue", "columns")
+        roles |= dict(zip(wanted, _varying(results, axes), strict=False))
+    return roles
+
+
+def default_figures(results: xr.Dataset) -> list[dict[str, Any]]:
+    """At most twelve, however large the grid."""
+    varying, swept = _varying(results, set()), sweeps(coordinates_of(results))
+    figures: list[dict[str, Any]] = [{"kind": "power_curves"}]
+    if rest := varying[3:]:
+        figures.append({"kind": "power_curves", **dict(zip(("hue", "columns", "rows"), rest, strict=False))})
+    figures += [{"kind": "sample_size", "x": one.name} for one in swept[:_MOST_SWEEP_FIGURES]]
+    if len(swept) > 1:
+        figures.append({"kind": "heat_map", "x": swept[0].name, "y": swept[1].name})
+    extras = {
+        "operating": "type1_error" in results,
+        "cost": "optimal_cost" in results,
+        "effect": "type1_error" in results or "optimal_cost" in results,
+        "pilot": "pilot" in results.attrs,
+    }
+    return figures + [{"kind": kind} for kind, wanted in extras.items() if wanted]
+
+
+def save(figure: Figure, stem: Path) -> None:
+    with canvas.style():
+        figure.savefig(f"{stem}.png", dpi=150)
+        figure.set_layout_engine("none")  # laid out once is enough
+        figure.savefig(f"{stem}.pdf", metadata={"CreationDate": None})
+
+
+def save_all(results: xr.Dataset, study: Study, folder: Path) -> None:
+    """The study's own figures, or else the default ones, as PNG and PDF."""
+    names: set[str] = set()
+    for request in study.resolved.get("figures", default_figures(results)):
+        along = [request[role] for role in ("x", "y", "hue") if role in request][:2]
+        name = base = re.sub(r"[^A-Za-z0-9]+", "_", "_by_".join([request["kind"], "_and_".join(along)] if along else [request["kind"]]))
+        while name in names:
+            name = f"{base}_{len(names) + 1}"
+        names.add(name)
+        save(plot(results, **request, study=study), folder / name)

@@ -1,0 +1,69 @@
+"""Figures of what goes into a study: its pilot data and its priors."""
+
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+
+from powerlib.present import beliefs, canvas, words
+from powerlib.present.canvas import COLOURS, DASHES, INK, text
+from powerlib.present.decision_figures import question_of
+from powerlib.present.view import View
+from powerlib.results.query import ResultsError
+from powerlib.study.study import Study
+
+
+def pilot(view: View) -> tuple[Figure, str]:
+    summary = words.wording_of(view.data).pilot
+    if summary is None:
+        raise ResultsError("a `pilot` figure needs a study with pilot data.")
+    figure, (axes,) = canvas.panels(1, 2, legend=True, sharex=True, sharey=True)
+    for index, (panel, group) in enumerate(zip(axes, summary["groups"], strict=True), start=1):
+        shape = group["histogram"]
+        panel.stairs(shape["heights"], shape["edges"], fill=True, color=COLOURS[0], alpha=0.35)
+        panel.plot(shape["x"], shape["density"], color=COLOURS[3], lw=1.5, marker="o" if shape["discrete"] else "", ms=2.5)
+        panel.set_title(text(f"Group {index}: {group['name']} ({group['observations']:,} observations)", 36), fontsize=9)
+        panel.set_xlabel(text(summary["outcome"], 40))
+    tallest = max(max(group["histogram"]["heights"]) for group in summary["groups"])
+    axes[0].set(ylabel="Probability" if shape["discrete"] else "Density", ylim=(0, 1.35 * tallest))
+    canvas.legend(figure, [Patch(color=COLOURS[0], alpha=0.35), Line2D([], [], color=COLOURS[3])], ["Pilot data", "Fitted distribution"])
+    censored = sum(group["histogram"]["censored"] for group in summary["groups"])
+    return figure, (
+        f"From {summary['file']}, with each distribution at its posterior means. The most extreme 0.7% of values are not drawn."
+        + f" The bars include {censored} censored times, so they lie left of the fit." * bool(censored)
+    )
+
+
+def priors(view: View, study: Study) -> tuple[Figure, str]:
+    question = question_of(view.data, study)
+    model = question.model
+    figure, (axes,) = canvas.panels(1, len(model.family.parameters) + 1, legend=True)
+    for index, (panel, (name, support)) in enumerate(zip(axes, model.family.parameters.items(), strict=False)):
+        parts = [prior.parts[index] for prior in question.priors]
+        for group, part in enumerate(parts):
+            if part.proper:
+                panel.plot(*beliefs.density(part, support), color=COLOURS[group], ls=DASHES[group], lw=1.7)
+        if not any(part.proper for part in parts):
+            canvas.nothing(panel, "Improper in both groups")
+        panel.set(xlabel=text(name), ylabel="Prior density", ylim=(0, None))
+
+    panel = axes[-1]
+    sources = beliefs.prior_contrasts(model, question.priors), beliefs.design_contrasts(model, question.design)
+    for k, contrasts in enumerate(sources, start=2):
+        curve = {} if contrasts is None else beliefs.theta_curve(model, contrasts)
+        if "at" in curve:
+            panel.axvline(curve["at"], color=COLOURS[k], ls=DASHES[k], lw=1.7)
+        elif curve:
+            panel.plot(curve["x"], curve["y"], color=COLOURS[k], ls=DASHES[k], lw=1.7)
+    bounds = np.array(question.intervals[0])
+    marks = np.array([*bounds[np.isfinite(bounds)], *sources[1][[0, -1]]])
+    reach = 1.5 * (np.ptp(marks) or 1)
+    window = model.comparison.theta(np.array([marks.min() - reach, marks.max() + reach]))
+    panel.axvspan(*np.clip(model.comparison.theta(bounds), *window), color=INK, alpha=0.1, lw=0)
+    panel.set(xlim=window, ylim=(0, None), xlabel="θ", ylabel="Density")
+    if model.comparison.kind != "difference":
+        canvas.log_scale(panel, "x")
+    handles = [Line2D([], [], color=COLOURS[k], ls=DASHES[k]) for k in range(4)]
+    labels = ["Prior in group 1", "Prior in group 2", "θ under the priors", "θ under the design", "H1"]
+    canvas.legend(figure, [*handles, Patch(color=INK, alpha=0.1)], labels)
+    return figure, "Improper priors are not drawn." * (sources[0] is None)

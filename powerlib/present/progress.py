@@ -1,0 +1,60 @@
+"""A progress bar for long work, shown only on a terminal."""
+
+import sys
+from collections import UserDict
+from collections.abc import Callable, Iterator, MutableMapping
+from contextlib import contextmanager
+from typing import TYPE_CHECKING
+
+from powerlib.curves.solve import Answer
+from powerlib.numerics.arrays import Array
+from powerlib.results import compute
+from powerlib.study.study import Study
+from powerlib.study.units import Unit, seconds
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+_LONG_SECONDS = 2.0
+
+
+@contextmanager
+def progress_bar(description: str, total: float) -> Iterator[Callable[[float], None]]:
+    """Yields a function to call with the estimated seconds of each finished piece."""
+    if total < _LONG_SECONDS or not sys.stderr.isatty():
+        yield lambda _: None
+        return
+    from rich.console import Console
+    from rich.progress import Progress, TimeElapsedColumn
+
+    columns = (*Progress.get_default_columns()[:3], TimeElapsedColumn())
+    with Progress(*columns, console=Console(stderr=True), transient=True, redirect_stdout=False) as bar:
+        task = bar.add_task(description, total=total)
+        yield lambda done: bar.advance(task, done)
+
+
+def explore_with_progress(study: Study) -> "xr.Dataset":
+    """`explore` on all cores. The bar moves with each unit, and with each simulated size."""
+    from powerlib.results.dataset import assemble, units_in_memory
+
+    work = units_in_memory(study)
+    simulated = {unit: compute.simulated_sizes(study, unit) for unit in work}
+    total = sum(seconds(study, unit) + sum(simulated[unit].values()) for unit in work)
+    if notice := compute.long_run_notice(study, total):
+        print(f"Warning: {notice}", file=sys.stderr, flush=True)
+    with progress_bar("Computing", total) as advance:
+
+        def memory(_: Study, unit: Unit) -> MutableMapping[str, Array]:
+            class Counting(UserDict[str, Array]):
+                def __setitem__(self, name: str, table: Array) -> None:
+                    super().__setitem__(name, table)
+                    advance(simulated[unit].pop(min(simulated[unit]), 0) if simulated[unit] else 0)
+
+            return Counting()
+
+        def counted() -> Iterator[tuple[Unit, Answer]]:
+            for unit, answer in compute.answers(study, work, -1, memory):
+                advance(seconds(study, unit) + sum(simulated[unit].values()))
+                yield unit, answer
+
+        return assemble(study, counted())

@@ -1,0 +1,194 @@
+// The controls, and the parts of the page that follow them.
+"use strict";
+const PAGE_ROWS = 25;
+const byId = (id) => document.getElementById(id);
+const state = {
+  cell: DATA.axes.map((axis) => axis.start),
+  target: DATA.targets.includes(0.8) ? 0.8 : DATA.targets[0],
+  pins: [],
+  sort: null,
+  page: 0,
+};
+
+// Children that are strings become text, never markup.
+function make(tag, properties = {}, ...children) {
+  const element = Object.assign(document.createElement(tag), properties);
+  element.append(...children);
+  return element;
+}
+const button = (text, onclick, more = {}) => make("button", { type: "button", onclick, ...more }, text);
+const marksOf = (row) => warningsOf(row).map(({ mark }) => mark).join("; ");
+
+const TABLE_COLUMNS = [
+  ...VARYING.map((axis) => ({
+    title: DATA.axes[axis].title,
+    key: (row) => (axis === ALLOCATION ? DATA.allocations[row.cell[axis]] : labelOf(row.cell, axis)),
+    text: (row) => labelOf(row.cell, axis),
+  })),
+  ...MEASURES.map(([name, title, form]) => ({ title, key: (row) => row[name], text: (row) => form(row[name]), className: "number" })),
+  { title: "Note", key: marksOf, text: marksOf, className: "warning" },
+];
+const COLLATOR = new Intl.Collator("en", { numeric: true });
+let allRows = { target: NaN, rows: [] };
+
+function tableRows() {
+  if (allRows.target !== state.target) {
+    allRows = { target: state.target, rows: CELLS.map((cell) => resultFor(cell, state.target)) };
+  }
+  const words = byId("filter").value.toLowerCase().split(/\s+/).filter(Boolean);
+  const textOf = (row) => (row.text ??= TABLE_COLUMNS.map((column) => column.text(row)).join(" ").toLowerCase());
+  const rows = allRows.rows.filter((row) => words.every((word) => textOf(row).includes(word)));
+  if (!state.sort) return rows;
+  const { column, sign } = state.sort;
+  const compare = ([a], [b]) => {
+    if (typeof a === "string") return sign * COLLATOR.compare(a, b);
+    return known(a) && known(b) ? sign * (a - b) : known(b) - known(a); // blanks go last
+  };
+  return rows.map((row) => [column.key(row), row]).sort(compare).map(([, row]) => row);
+}
+
+function showTable() {
+  const rows = tableRows();
+  state.page = Math.max(Math.min(state.page, Math.ceil(rows.length / PAGE_ROWS) - 1), 0);
+  const start = state.page * PAGE_ROWS;
+  const shown = rows.slice(start, start + PAGE_ROWS);
+  const choose = (row) => () => {
+    update({ cell: row.cell });
+    byId("controls").querySelector("select, input").focus();
+  };
+  byId("table").tBodies[0].replaceChildren(
+    ...shown.map((row) =>
+      make(
+        "tr",
+        { ariaCurrent: String(flat(row.cell) === flat(state.cell)) },
+        ...TABLE_COLUMNS.map(({ text, className = "" }) => make("td", { className }, text(row))),
+        make("td", {}, button("Select", choose(row))),
+      ),
+    ),
+  );
+  byId("count").textContent = rows.length ? `Rows ${start + 1} to ${start + shown.length} of ${whole(rows.length)}` : "No rows match";
+  byId("previous").disabled = start === 0;
+  byId("next").disabled = start + shown.length >= rows.length;
+}
+
+function showFigures(row) {
+  const card = (name, title, value, note = "") =>
+    make("div", {}, make("dt", {}, title), make("dd", {}, make("span", { id: `value-${name}` }, value || "–"), make("small", {}, note)));
+  const cards = MEASURES.map(([name, title, form]) => {
+    // These exist only at the study's own targets, so show the nearest and say which.
+    const borrowed = row.interpolated && known(row.n1) && !known(row[name]) && known(row.nearest[name]);
+    const error = name === "n1" && row.n1_se > 0 ? `± ${row.n1_se.toFixed(1)} (Monte Carlo)` : "";
+    return card(name, title, form((borrowed ? row.nearest : row)[name]), borrowed ? `for ${percent(row.nearest.target)} power` : error);
+  });
+  const power = known(row.simulated_power) ? row.simulated_power : row.target;
+  const missed = card("type2_error", "Type II error", known(row.n1) ? (1 - power).toFixed(3) : "");
+  byId("figures").replaceChildren(...cards.toSpliced(MEASURES.findIndex(([name]) => name === "critical_value") + 1, 0, missed));
+}
+
+function showPins(rows) {
+  byId("pinned").hidden = !state.pins.length;
+  const remove = (k) => () => {
+    update({ pins: state.pins.toSpliced(k, 1) });
+    byId("pin").focus();
+  };
+  const heading = (k) => {
+    const cell = make("th", { scope: "col" }, k ? `Pin ${k} ` : "Selected");
+    if (k) cell.append(button("Remove", remove(k - 1), { ariaLabel: `Remove pin ${k}` }));
+    cell.style.borderBottom = `3px solid ${COLOURS[k]}`;
+    return cell;
+  };
+  byId("pins").replaceChildren(
+    make("tr", {}, make("td"), ...rows.map((_, k) => heading(k))),
+    ...TABLE_COLUMNS.map(({ title, text }) =>
+      make("tr", {}, make("th", { scope: "row" }, title), ...rows.map((row) => make("td", {}, text(row)))),
+    ),
+  );
+}
+
+let drawnBeliefs = "";
+let laterUpdate;
+
+function update(changes = {}) {
+  Object.assign(state, changes);
+  const rows = [state.cell, ...state.pins].map((cell) => resultFor(cell, state.target));
+  const [row] = rows;
+  for (const axis of VARYING) byId(`axis-${DATA.axes[axis].name}`).selectedIndex = state.cell[axis];
+  byId("target").value = 100 * state.target;
+  byId("target").ariaValueText = byId("target-value").textContent = percent(state.target);
+  DATA.targets.forEach((target, k) => (byId("planned").children[k].ariaPressed = String(target === state.target)));
+  byId("question").textContent = questionOf(row);
+  byId("answer").textContent = answerOf(row);
+  byId("warnings").replaceChildren(...warningsOf(row).map(({ text }) => make("li", {}, text)));
+  byId("paragraph").textContent = paragraphOf(row);
+  byId("copied").textContent = "";
+  showFigures(row);
+  showPins(rows);
+  drawCurves(byId("curves"), rows);
+
+  const bars = sensitivities(state.cell, state.target);
+  byId("sensitivity-section").hidden = !bars.length;
+  if (bars.length) drawSensitivity(byId("sensitivity"), row, bars);
+  if (drawnBeliefs !== (drawnBeliefs = state.cell.slice(0, CRITERION).join())) {
+    const [theta, ...panels] = byId("beliefs").children;
+    drawTheta(theta, state.cell);
+    panels.forEach((panel, index) => drawPrior(panel, state.cell, index));
+  }
+  // A large table waits until the slider rests.
+  clearTimeout(laterUpdate);
+  if (CELLS.length < 2000) showTable();
+  else laterUpdate = setTimeout(showTable, 150);
+}
+
+function buildControls() {
+  for (const axis of VARYING) {
+    const { name, title, labels } = DATA.axes[axis];
+    const onchange = (event) => update({ cell: state.cell.with(axis, event.target.selectedIndex) });
+    const options = labels.map((label) => make("option", {}, label));
+    byId("axes").append(make("label", { htmlFor: `axis-${name}` }, title), make("select", { id: `axis-${name}`, onchange }, ...options));
+  }
+  byId("controls").onsubmit = (event) => event.preventDefault();
+  byId("target").oninput = (event) => update({ target: event.target.value / 100 });
+  byId("planned").append(...DATA.targets.map((target) => button(percent(target), () => update({ target }))));
+  byId("pin").onclick = () => {
+    const others = state.pins.filter((cell) => flat(cell) !== flat(state.cell));
+    update({ pins: [...others, state.cell].slice(1 - COLOURS.length) });
+  };
+  const panels = ["θ under the design and the priors", ...DATA.parameters.map((name) => `Priors for ${name}`)];
+  byId("beliefs").append(...panels.map((ariaLabel) => make("div", { role: "img", ariaLabel })));
+  byId("copy").onclick = async () => {
+    getSelection().selectAllChildren(byId("paragraph"));
+    const done = await navigator.clipboard?.writeText(byId("paragraph").textContent).then(() => true, () => false);
+    byId("copied").textContent = done ? "Copied." : "Selected: copy it with your keyboard.";
+  };
+}
+
+function buildTable() {
+  const headers = TABLE_COLUMNS.map((column) => {
+    const header = make("th", { scope: "col", className: column.className === "number" ? "number" : "" });
+    const sort = () => {
+      state.sort = { column, sign: state.sort?.column === column ? -state.sort.sign : 1 };
+      headers.forEach((other) => other.removeAttribute("aria-sort"));
+      header.ariaSort = state.sort.sign > 0 ? "ascending" : "descending";
+      turnTo(0);
+    };
+    header.append(button(column.title, sort));
+    return header;
+  });
+  const turnTo = (page) => {
+    state.page = page;
+    showTable();
+  };
+  byId("table").tHead.append(make("tr", {}, ...headers, make("td")));
+  byId("filter").oninput = () => turnTo(0);
+  byId("previous").onclick = () => turnTo(state.page - 1);
+  byId("next").onclick = () => turnTo(state.page + 1);
+  byId("download").onclick = () => {
+    const href = URL.createObjectURL(new Blob([csvOf(tableRows())], { type: "text/csv" }));
+    make("a", { href, download: "sample_sizes.csv" }).click();
+    setTimeout(() => URL.revokeObjectURL(href), 60000);
+  };
+}
+
+buildControls();
+buildTable();
+update();

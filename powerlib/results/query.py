@@ -1,0 +1,226 @@
+"""Select from results, and read between the sizes and targets that were computed."""
+
+import itertools
+import json
+import math
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from scipy import special
+
+from powerlib.curves import crossings
+from powerlib.curves.question import TRUE_METHODS, Source, Status
+from powerlib.numerics.arrays import Array, round_up, slices
+from powerlib.results.layout import VARIABLES, enrolment
+from powerlib.study.errors import InputError, Mistake
+from powerlib.study.factors import coordinates_of, factor
+from powerlib.study.study import CELL
+from powerlib.study.values import share, whole
+
+_VALUES_AT_ONCE = 2**20
+
+
+class ResultsError(InputError):
+    """Results cannot be opened, or do not hold what was asked for."""
+
+
+def stored_study(results: xr.Dataset) -> dict[str, Any]:
+    return dict(json.loads(results.attrs["study"]))
+
+
+def with_all_axes(results: xr.Dataset) -> xr.Dataset:
+    """Undo `.sel` and `.squeeze`, so that every axis is a dimension again."""
+    lost = [axis for axis in (*CELL, "target_power", "n") if axis not in results.dims]
+    if not lost:
+        return results
+    coordinates = {}
+    for name, values in results.coords.items():
+        axis = next((axis for axis in lost if str(name).split("_")[0] == axis or name == axis), None)
+        axis = "target_power" if name == "interpolated" and "target_power" in lost else axis
+        coordinates[name] = values.variable.set_dims([axis]) if axis else values.variable
+    variables = {
+        name: results[name].variable.set_dims(VARIABLES[str(name)].dims)
+        for name in results.data_vars
+        if name in VARIABLES
+    }
+    return xr.Dataset(variables, coordinates, results.attrs)
+
+
+def blocks(results: xr.Dataset, values_per_cell: int) -> Iterator[dict[str, slice]]:
+    """Cover the cells in row order, in pieces that fit in memory. Methods stay together."""
+    room = max(_VALUES_AT_ONCE // (values_per_cell * results.sizes["method"]), 1)
+    cuts = {}
+    for axis in reversed(CELL[:-1]):
+        cuts[axis] = list(slices(results.sizes[axis], room))
+        room //= results.sizes[axis]
+    for picks in itertools.product(*(cuts[axis] for axis in CELL[:-1])):
+        yield dict(zip(CELL, picks, strict=False))
+
+
+def select(results: xr.Dataset, /, **where: Any) -> xr.Dataset:
+    """Select by label, and interpolate sizes and targets that the grid does not have.
+
+    Unlike xarray's ``sel``, this accepts ``method=`` as an axis.
+
+    Parameters
+    ----------
+    results : xarray.Dataset
+        From `explore` or `open_results`.
+    **where
+        A value or a list for any coordinate. One label drops its axis, as in xarray.
+        `n` may be any size up to `max_n`; `power_source` then marks it as interpolated.
+        `target_power` may be any target; the coordinate `interpolated` then marks it.
+
+    Returns
+    -------
+    xarray.Dataset
+
+    Raises
+    ------
+    ResultsError
+        For an unknown axis or label, with the list of the right ones.
+
+    Examples
+    --------
+    >>> from powerlib import explore
+    >>> results = explore({
+    ...     "model": {"name": "normal", "sd": 1},
+    ...     "comparison": "difference",
+    ...     "designs": {"hoped": {"group1": {"mean": 0.5}, "group2": {"mean": 0}}},
+    ...     "intervals": {"better": [0, "inf"]},
+    ...     "criteria": {"probability": 0.975},
+    ... })
+    >>> answer = select(results, method="laplace", target_power=0.85)
+    >>> answer["n1"].item(), answer["interpolated"].item()
+    (72.0, True)
+    """
+    lost = [axis for axis in (*CELL, "target_power", "n") if axis not in results.dims]
+    wanted = {name: value if np.ndim(value) else [value] for name, value in where.items()}
+    chosen = with_all_axes(results)
+    chosen = chosen.isel(matching(chosen, wanted))
+    if "target_power" in wanted:
+        chosen = at_targets(chosen, list(wanted["target_power"]))
+    if "n" in wanted:
+        chosen = at_sizes(chosen, list(wanted["n"]))
+    single = [name for name in (*where, *lost) if name in chosen.dims and not np.ndim(where.get(name))]
+    return chosen.isel(dict.fromkeys(single, 0))
+
+
+def matching(results: xr.Dataset, where: Mapping[str, Any]) -> dict[str, Array]:
+    """The positions along each axis that lists of labels pick; `n` and targets are left alone."""
+    found, picked = coordinates_of(results), {}
+    for name, values in where.items():
+        if name in ("n", "target_power"):
+            continue
+        try:
+            along = factor(name, found)
+            hits = [np.flatnonzero(along.values == along.level(value)) for value in values]
+        except Mistake as mistake:
+            raise ResultsError(str(mistake)) from None
+        index = np.array(list(dict.fromkeys(itertools.chain(*hits))), dtype=int)
+        picked[along.axis] = index[np.isin(index, picked.get(along.axis, index))]
+        if not picked[along.axis].size:
+            raise ResultsError(f"no {along.axis} has all of these values. Give fewer conditions.")
+    return picked
+
+
+def _checked(name: str, values: list[Any], check: Callable[[Any], float]) -> Array:
+    try:
+        return np.array(list(dict.fromkeys(check(np.asarray(value).item()) for value in values)))
+    except ValueError as error:
+        raise ResultsError(f"{name}: {error}") from None
+
+
+def _straightened(low: Array, high: Array) -> tuple[Array, Callable[[Array], Array]]:
+    """Power is nearly linear in sqrt(n) as a normal score, unless an end is exactly 0 or 1."""
+    inner = (np.minimum(low, high) > 0) & (np.maximum(low, high) < 1)
+    return inner, lambda power: np.where(inner, special.ndtri(np.clip(power, 1e-12, 1 - 1e-12)), power)
+
+
+def at_sizes(results: xr.Dataset, values: list[Any]) -> xr.Dataset:
+    known = results["n"].values
+    sizes = _checked("n", values, whole(int(known.min()), int(known.max())))
+    lower, upper, weight = crossings.locate(known, sizes)
+    if (lower == upper).all():
+        return results.isel(n=lower)
+    before, after = (results.isel(n=index).assign_coords(n=sizes.astype(np.int32)) for index in (lower, upper))
+    found = before.copy()
+    for name in {"power", "power_se", "replicate_power"} & set(results.data_vars):
+        low, high = before[name].values, after[name].values
+        inner, straight = _straightened(low, high)
+        mixed = straight(low) * (1 - weight) + straight(high) * weight
+        between = np.where(inner, special.ndtr(mixed), mixed).astype(low.dtype)
+        found[name] = before[name].copy(data=np.where(lower == upper, low, between))
+    source = np.where(lower == upper, before["power_source"].values, Source.INTERPOLATED)
+    found["power_source"] = before["power_source"].copy(data=source.astype(np.int8))
+    return found
+
+
+def at_targets(results: xr.Dataset, values: list[Any]) -> xr.Dataset:
+    targets, known = _checked("target_power", values, share), results["target_power"].values
+    nearest = np.abs(targets[:, None] - known).argmin(axis=1)
+    new = np.abs(known[nearest] - targets) > 1e-12
+    earlier = results["interpolated"].values[nearest] if "interpolated" in results.coords else False
+    found = results.isel(target_power=nearest).assign_coords(
+        target_power=np.where(new, targets, known[nearest]), interpolated=("target_power", new | earlier)
+    )
+    if not new.any():
+        return found
+    names = [str(name) for name, one in found.data_vars.items() if "target_power" in one.dims]
+    arrays = {name: found[name].values.copy() for name in names}
+    for name in names:
+        if arrays[name].dtype.kind == "f":
+            arrays[name][..., new] = np.nan
+    for block in blocks(results, results.sizes["n"]):
+        part = results.isel(block)
+        power = part["power"].values
+        for index in np.flatnonzero(new):
+            for name, column in _sizes_for(part, power, targets[index]).items():
+                arrays[name][(*block.values(), ..., index)] = column
+    return found.assign({name: found[name].copy(data=arrays[name]) for name in names})
+
+
+def _sizes_for(results: xr.Dataset, power: Array, target: float) -> dict[str, Array]:
+    """What the stored curves say about a target that the grid does not have."""
+    root, short = np.sqrt(results["n"].values), ~(power >= target)
+
+    def crossing(step: Array) -> Array:
+        """The size at which the curve reaches the target, between `step` and the next size."""
+        inside = step.clip(0, len(root) - 2)
+        low, high = (np.take_along_axis(power, inside[..., None] + k, axis=-1)[..., 0] for k in (0, 1))
+        _, straight = _straightened(low, high)
+        with np.errstate(all="ignore"):
+            weight = (straight(np.array(target)) - straight(low)) / (straight(high) - straight(low))
+        size = round_up((root[inside] + weight * np.diff(root)[inside]) ** 2)
+        return np.where(step < 0, results["n"].values[0], np.where(step > inside, np.nan, size))
+
+    last_short = np.where(short.any(axis=-1), len(root) - 1 - short[..., ::-1].argmax(axis=-1), -1)
+    last = crossing(last_short)
+    first = crossing(np.where(short.all(axis=-1), len(root), short.argmin(axis=-1)) - 1)
+
+    status = np.where(np.isnan(last), Status.FAILED, (last <= 2) * Status.MINIMUM)
+    beyond = (power[..., -1] < target) | (results["power_limit"].values[:, None, :, None, None, None] < target)
+    stored = results["status"].values[..., 0]
+    blocked = np.isin(stored, [Status.OUTSIDE_INTERVAL, Status.NO_NULL, Status.NO_PRIOR_ODDS])
+    status = np.where(blocked, stored, np.where(beyond, Status.UNREACHABLE, status))
+    last = np.where(status <= Status.MINIMUM, last, np.nan)
+    second = np.maximum(round_up(results["allocation"].values[:, None] * last), 1)
+
+    # Doubt ends at some size. It is lifted only at or above one that is known to be trusted.
+    trusted = ~results["small_sample"].values & (results["n1"].values <= last[..., None])
+    approximate = ~np.isin(results["method"].values, TRUE_METHODS)
+    calibrated = (results["criterion_kind"].values == "type1_error")[:, None, None]
+    return {
+        "n1": last,
+        "n2": second,
+        "n1_first": np.where(blocked, np.nan, first),
+        "status": status,
+        "critical_value": np.where(calibrated, np.nan, results["critical_value"].values[..., 0]),
+        "small_sample": approximate & ~trusted.any(axis=-1) & ~np.isnan(last),
+    } | enrolment(stored_study(results), last, second)
+
+
+def count_rows(results: xr.Dataset, last_axis: str = "target_power") -> int:
+    return math.prod(results.sizes[axis] for axis in (*CELL, last_axis))

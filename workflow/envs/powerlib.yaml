@@ -1,0 +1,21 @@
+# Only for `--software-deployment-method conda`; runs work without conda. Jobs import powerlib
+# itself from the environment that runs Snakemake.
+channels:
+  - conda-forge
+  - nodefaults
+dependencies:
+  - python >=3.11
+  - filelock
+  - jinja2
+  - joblib
+  - netcdf4
+  - numpy >=2.0
+  - openpyxl
+  - plotly >=6.0
+  - pydantic >=2.10
+  - ruamel.yaml
+  - scipy >=1.15
+  - seaborn >=0.13.2
+  - tabulate
+  - threadpoolctl
+  - xarray >=2025.1

@@ -1,0 +1,99 @@
+import os
+import re
+import sys
+from contextlib import contextmanager
+
+from powerlib.pipeline import runs
+from powerlib.study.errors import InputError
+
+
+@contextmanager
+def plain_errors():
+    """Bad input ends the run with its message and status 2, not with a traceback."""
+    try:
+        yield
+    except InputError as error:
+        print(error, file=sys.stderr)
+        sys.exit(2)
+
+
+with plain_errors():
+    RUNS = runs.from_config(config, Path(workflow.basedir))
+    if workflow.is_main_process:
+        runs.prepare(RUNS.values())
+
+RESULTS = Path(str(config["results"]))
+FOLDER = str(RESULTS / "{study}")
+WORK = f"{FOLDER}/.work"
+PLAN = f"{WORK}/runs/{{plan}}/plan.json"
+OUTPUTS = ("power.nc", "sample_sizes.csv", "sample_sizes.md", "sample_sizes.tex", "figures", "report.html")
+
+
+wildcard_constraints:
+    study="|".join(map(re.escape, RUNS)),
+    plan="[0-9a-f]+",
+    job=r"\d+",
+
+
+def everything(wildcards):
+    """The plan is named by its content, so asking for it notices any change to a study."""
+    plans = [run.plan_path() for run in RUNS.values()]
+    return plans + [run.folder.path / name for run in RUNS.values() for name in OUTPUTS]
+
+
+def plan_text(wildcards):
+    return RUNS[wildcards.study].plan(wildcards.plan).to_json()
+
+
+def current_plan(wildcards):
+    return RUNS[wildcards.study].plan_path()
+
+
+def needed_batches(wildcards):
+    return RUNS[wildcards.study].needed_markers()
+
+
+def job_of(kind, wildcards):
+    return getattr(RUNS[wildcards.study].plan(wildcards.plan), kind)[int(wildcards.job)]
+
+
+def earlier_simulations(wildcards):
+    run = RUNS[wildcards.study]
+    return [run.marker("simulation", job, wildcards.plan) for job in job_of("batches", wildcards).after]
+
+
+def job_threads(kind):
+    return lambda wildcards: job_of(kind, wildcards).threads(int(config["job_threads"]))
+
+
+def job_memory(kind):
+    return lambda wildcards, threads, attempt: job_of(kind, wildcards).memory(threads, attempt)
+
+
+def job_minutes(kind):
+    return lambda wildcards, attempt: job_of(kind, wildcards).minutes(attempt)
+
+
+def streaming_memory(wildcards, attempt):
+    """Collection, tables, figures and the report hold a bounded part of any grid."""
+    return 1500 * 2 ** (attempt - 1)
+
+
+def streaming_minutes(wildcards, attempt):
+    return (10 + RUNS[wildcards.study].study.cells // 200_000) * 2 ** (attempt - 1)
+
+
+def on_start():
+    with plain_errors():
+        runs.start(RUNS.values())
+
+
+def on_success():
+    if runs.LAUNCHED not in os.environ:
+        for run in reversed(RUNS.values()):
+            print(runs.summary(run.folder), flush=True)
+
+
+def on_error():
+    for run in RUNS.values():
+        print(runs.failure_note(run.folder), file=sys.stderr)
