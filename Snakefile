@@ -1,4 +1,4 @@
-"""Power curves and sample sizes for the studies that config/config.yaml lists."""
+# Power curves and sample sizes for the studies that config/config.yaml lists.
 
 from pathlib import Path
 

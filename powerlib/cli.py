@@ -42,7 +42,9 @@ def _version(wanted: bool) -> None:
 
 @app.callback()
 def _options(
-    version: Annotated[bool, typer.Option("--version", callback=_version, is_eager=True, help="Print the version.")] = False,
+    version: Annotated[
+        bool, typer.Option("--version", callback=_version, is_eager=True, help="Print the version.")
+    ] = False,
 ) -> None:
     pass
 
@@ -70,7 +72,9 @@ def init(
     sources = [path for path in (config / "examples" / name).iterdir() if path.is_file()]
     for source in sources:
         if (folder / source.name).exists():
-            raise StudyError(f"{folder / source.name} already exists, and is left alone. Choose another folder.")
+            raise StudyError(
+                f"{folder / source.name} already exists, and is left alone. Choose another folder."
+            )
     folder.mkdir(parents=True, exist_ok=True)
     for source in [*sources, config / "study.schema.json"]:
         shutil.copyfile(source, folder / source.name)
@@ -107,7 +111,9 @@ def size(study: StudyPath, form: FormatOption = Format.TABLE) -> None:
     if form is Format.TABLE:
         print(tables.summary(results, _PRINTED_ROWS), end="")
     else:
-        (rows.write_csv if form is Format.CSV else rows.write_json)(rows.size_rows(results), sys.stdout)
+        (rows.write_csv if form is Format.CSV else rows.write_json)(
+            rows.size_rows(results), sys.stdout
+        )
 
 
 @app.command()
@@ -128,7 +134,10 @@ def query(
     file: Annotated[Path, typer.Argument(metavar="FILE", help="A power.nc, or its folder.")],
     where: Annotated[
         list[str] | None,
-        typer.Option(metavar="AXIS=VALUE", help="Repeatable. n=SIZE gives the power; any size or target_power will do."),
+        typer.Option(
+            metavar="AXIS=VALUE",
+            help="Repeatable. n=SIZE gives the power; any size or target_power will do.",
+        ),
     ] = None,
     curves: Annotated[bool, typer.Option("--curves", help="Print whole power curves.")] = False,
     form: FormatOption = Format.TABLE,
@@ -155,7 +164,9 @@ def clean(study: StudyPath, results: ResultsFolder = Path("results")) -> None:
 
 def main(arguments: list[str] | None = None) -> None:
     arguments = sys.argv[1:] if arguments is None else arguments
-    cut = arguments.index("--") if arguments[:1] == ["run"] and "--" in arguments else len(arguments)
+    cut = (
+        arguments.index("--") if arguments[:1] == ["run"] and "--" in arguments else len(arguments)
+    )
     # A legacy terminal cannot show every label, or theta.
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")

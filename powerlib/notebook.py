@@ -27,9 +27,16 @@ class Model(dict[str, Any]):
     """
 
     def __init__(
-        self, family: str, *, comparison: str, quantity: str | Mapping[str, Any] = "mean", **constants: Any
+        self,
+        family: str,
+        *,
+        comparison: str,
+        quantity: str | Mapping[str, Any] = "mean",
+        **constants: Any,
     ) -> None:
-        super().__init__(model={"name": family, **constants}, comparison=comparison, quantity=quantity)
+        super().__init__(
+            model={"name": family, **constants}, comparison=comparison, quantity=quantity
+        )
 
 
 class Distribution(dict[str, Any]):
@@ -114,5 +121,7 @@ def power_curve(
         "methods": method,
     }
     for key in study.keys() & settings.keys():
-        raise TypeError(f"power_curve() sets `{key}` from its own arguments; use explore() for a grid")
+        raise TypeError(
+            f"power_curve() sets `{key}` from its own arguments; use explore() for a grid"
+        )
     return explore({"title": "Power curve"} | study | settings).squeeze()

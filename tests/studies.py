@@ -68,3 +68,32 @@ def one(study):
 def status(results):
     meanings = results["status"].attrs["flag_meanings"].split()
     return [meanings[code] for code in results["status"].values.ravel()]
+
+
+AWKWARD = ["=1+1", "</script><b>bold</b> & *co*", r"$\frac$ 5%, a|b #1 ~^{", "_under", "[試験] Δ"]
+
+
+def awkward():
+    """Every optional feature, with labels that other formats would read as markup."""
+    effects = [0.5, 0.3, {"dist": "normal", "mean": 0.3, "sd": 0.3}, 0.2, -0.4]
+    sure = {
+        "group1": {"mean": {"dist": "normal", "mean": 1, "sd": 0.2}},
+        "group2": {"mean": {"dist": "normal", "mean": 0, "sd": 0.2}},
+    }
+    return normal(
+        title="<i>100% of $x$</i> & a_b",
+        designs={
+            label: {"group1": {"mean": effect}, "group2": {"mean": 0}}
+            for label, effect in zip(AWKWARD, effects, strict=True)
+        },
+        priors={"flat": {}, "sure": sure},
+        criteria={"probability": [0.975, 0.9]},
+        target_powers=[0.8, 0.9],
+        allocations=[1, 2],
+        report_type1_error=True,
+        costs={"group1": 2, "group2": 1},
+        dropout=0.1,
+        points=256,
+        replicates=2,
+        max_n=100_000,
+    )

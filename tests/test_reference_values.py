@@ -13,7 +13,9 @@ from powerlib.curves.solve import numerical_context
 CASES = {
     f"{topic}-{name}": case
     for topic in ("paper", "truth", "models", "decisions")
-    for name, case in YAML(typ="safe").load(Path(__file__).parent / "data" / f"{topic}.yaml").items()
+    for name, case in YAML(typ="safe")
+    .load(Path(__file__).parent / "data" / f"{topic}.yaml")
+    .items()
 }
 
 
@@ -30,7 +32,10 @@ def test_reference_value(name):
         if variable == "status":
             assert status(cell) == [value]
         else:
-            assert abs(cell[variable].item() - value) <= absolute + relative * value, (variable, where)
+            assert abs(cell[variable].item() - value) <= absolute + relative * value, (
+                variable,
+                where,
+            )
 
 
 def simulated_at_sample_sizes(study):

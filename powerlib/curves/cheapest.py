@@ -39,7 +39,9 @@ class CostSearch:
         """Walk downhill from the ratio that is best for equal variances, in shrinking strides."""
 
         def cost(rung: int) -> float:
-            return float(self._costs @ self._at_rung(rung, cell)) if abs(rung) <= _WIDEST else np.inf
+            return (
+                float(self._costs @ self._at_rung(rung, cell)) if abs(rung) <= _WIDEST else np.inf
+            )
 
         best = round(_RUNGS_PER_OCTAVE * np.log2(self._costs[0] / self._costs[1]) / 2)
         best, stride = int(np.clip(best, -_WIDEST, _WIDEST)), _FIRST_STRIDE

@@ -1,8 +1,7 @@
 """A posterior map at many points, from its values on a small Chebyshev grid.
 
-Both functions return channels ``(components, channels, sizes, points)``, and the part of
-them that the polynomials' last terms contribute at the first `PROBES` points. That part
-estimates the error.
+Both functions return channels ``(components, channels, sizes, points)``, and an estimate of
+their error at the first `PROBES` points.
 """
 
 import numpy as np
@@ -19,6 +18,8 @@ from powerlib.posterior.maps import GroupMap
 PROBES = 128
 # Chebyshev orders, by how far the estimates range on a log scale.
 _RANGES, _ORDERS = (0.1, 1.0, 2.0, 3.3), (4, 5, 6, 8, 11)
+# Over a wider range, the grid can step over all that happens and look converged.
+_WIDEST_RANGE = 7.0
 _UNCERTAIN_ORDER = 14
 
 
@@ -32,7 +33,7 @@ def worthwhile(truth: Array, normals: Array) -> bool:
 def for_fixed_design(
     group_map: GroupMap, truth: Array, normals: Array, sizes: Array
 ) -> tuple[Array, Array]:
-    """The grid spans the normals, so all sizes share one basis."""
+    """The grid spans the normals, so all sizes share one basis. Last terms give the error."""
     count, points = normals.shape
     reach = np.abs(normals).max()
     factor = group_map.errors(truth, reach * np.eye(count))
@@ -60,6 +61,7 @@ def for_fixed_design(
             if block.start == 0:
                 last = terms * chebyshev_grid(order, count)[2]
                 errors[:, :, rows] = (last @ basis[:, :PROBES]).reshape(shape)
+    errors[:, :, widest / np.sqrt(sizes) > _WIDEST_RANGE] = np.inf
     return channels, errors
 
 
@@ -68,7 +70,7 @@ def for_design_prior(
 ) -> tuple[Array, Array]:
     """At each size, the grid spans the estimates along their principal axes."""
     count, points = truth.shape
-    nodes, transform, highest = chebyshev_grid(_UNCERTAIN_ORDER, count)
+    nodes, transform, _ = chebyshev_grid(_UNCERTAIN_ORDER, count)
     frames = []
     for size in sizes:
         estimates = np.nan_to_num(group_map.estimates(truth, unit_errors, size)).clip(-1e150, 1e150)
@@ -78,18 +80,24 @@ def for_design_prior(
         turned = turn.T @ centred
         low, high = turned.min(axis=1), turned.max(axis=1)
         axes = scale[:, None] * turn
-        frames.append((estimates.mean(axis=1) + axes @ (low + high) / 2, axes * np.maximum(high - low, 1e-6) / 2))
+        frames.append(
+            (
+                estimates.mean(axis=1) + axes @ (low + high) / 2,
+                axes * np.maximum(high - low, 1e-6) / 2,
+            )
+        )
     grid = np.stack([centre[:, None] + axes @ nodes for centre, axes in frames], axis=1)
     polynomials = group_map(grid, np.zeros(grid.shape), sizes[:, None]) @ transform
 
     channels = np.empty((*polynomials.shape[:3], points))
-    errors = np.empty((*channels.shape[:3], PROBES))
     for row, (centre, axes) in enumerate(frames):
-        estimates, terms = group_map.estimates(truth, unit_errors, sizes[row]), polynomials[:, :, row]
+        estimates, terms = (
+            group_map.estimates(truth, unit_errors, sizes[row]),
+            polynomials[:, :, row],
+        )
         inside = np.linalg.inv(axes) @ (estimates - centre[:, None])
         for block in slices(points, 4096):
             lines = chebyshev_lines(inside[:, block], _UNCERTAIN_ORDER)
             channels[:, :, row, block] = chebyshev_sum(terms, lines)
-            if block.start == 0:
-                errors[:, :, row] = chebyshev_sum(terms * highest, lines[..., :PROBES])
-    return channels, errors
+    probes = group_map(truth[:, None, :PROBES], unit_errors[:, None, :PROBES], sizes[:, None])
+    return channels, channels[..., :PROBES] - probes

@@ -41,9 +41,9 @@ def locate(known: Array, sizes: Array) -> tuple[Array, Array, Array]:
     return lower, upper, (np.sqrt(sizes) - low) / np.where(high > low, high - low, 1)
 
 
-def between(lower: Array, upper: Array, weight: Array | float) -> Array:
-    """Normal scores interpolated between two arrays of probabilities."""
-    return normal_score(lower) * (1 - weight) + normal_score(upper) * weight
+def between(ends: Array, weight: Array | float) -> Array:
+    """Normal scores interpolated between the two arrays of probabilities in `ends`."""
+    return normal_score(ends[0]) * (1 - weight) + normal_score(ends[1]) * weight
 
 
 def needed_passes(targets: Array, points: int) -> Array:

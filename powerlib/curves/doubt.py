@@ -34,10 +34,16 @@ class Doubt:
             largest = (factor**2).sum(axis=1)[logarithmic].max(axis=0, initial=0)
             real = quantity.support is Support.REAL
             # A log scale fits a lognormal's median perfectly, however wide its error is.
-            if not (model.comparison.additive_on_link and quantity.support is not Support.UNIT and not logarithmic.all()):
+            if not (
+                model.comparison.additive_on_link
+                and quantity.support is not Support.UNIT
+                and not logarithmic.all()
+            ):
                 centre = quantity.linked(eta)
                 slopes = (quantity.linked(eta[:, None] + 1e-5 * factor) - centre) / 1e-5
-                largest = np.maximum(largest, ((slopes / centre if real else slopes) ** 2).sum(axis=0))
+                largest = np.maximum(
+                    largest, ((slopes / centre if real else slopes) ** 2).sum(axis=0)
+                )
             variances.append(float(np.median(largest)))
         return variances
 
@@ -47,21 +53,31 @@ class Doubt:
         Those are the log or logit of each parameter and of the quantity. For a count it is
         about one over the root of the number of events.
         """
-        return np.sqrt(np.maximum(self._unit_variances[0] / first, self._unit_variances[1] / second))
+        return np.sqrt(
+            np.maximum(self._unit_variances[0] / first, self._unit_variances[1] / second)
+        )
 
     def prior_pull(self, first: Array, second: Array) -> Array:
         """How far the priors move a criterion's boundary, two standard deviations out."""
         question, lattice = self._question, self._question.settings.lattice.astype(float)
         shift, with_prior, without = 0.0, 0.0, 0.0
-        for sign, prior, eta, sizes in zip((1, -1), question.priors, self._truth, (first, second), strict=True):
+        for sign, prior, eta, sizes in zip(
+            (1, -1), question.priors, self._truth, (first, second), strict=True
+        ):
             centre = np.median(eta, axis=1, keepdims=True)
             flat, informed = (
-                GroupMap(question.model, prior, method)(centre, np.zeros((len(eta), len(lattice))), lattice)
+                GroupMap(question.model, prior, method)(
+                    centre, np.zeros((len(eta), len(lattice))), lattice
+                )
                 for method in ("bvm", "hybrid")
             )
-            mean, log_sd = (component_weights(informed)[:, None] * informed).sum(axis=0)[[MEAN, LOG_SD]]
+            mean, log_sd = (component_weights(informed)[:, None] * informed).sum(axis=0)[
+                [MEAN, LOG_SD]
+            ]
             curves = mean - flat[0, MEAN], log_sd, flat[0, LOG_SD]
-            moved, log_informed, log_flat = (np.interp(np.log(sizes), np.log(lattice), one) for one in curves)
+            moved, log_informed, log_flat = (
+                np.interp(np.log(sizes), np.log(lattice), one) for one in curves
+            )
             shift += sign * moved
             with_prior += np.exp(2 * log_informed)
             without += np.exp(2 * log_flat)

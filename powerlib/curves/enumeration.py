@@ -38,12 +38,16 @@ class Region(NamedTuple):
     def moved(self, other: "Region") -> float:
         """An upper estimate of the probability of the outcomes in just one of two regions."""
         _, mine, theirs = np.intersect1d(self.second, other.second, True, True)
-        steps = np.abs(self.low[mine] - other.low[theirs]) + np.abs(self.high[mine] - other.high[theirs])
+        steps = np.abs(self.low[mine] - other.low[theirs]) + np.abs(
+            self.high[mine] - other.high[theirs]
+        )
         rows = np.minimum(
             steps * 2 * np.maximum(self.edge[mine], other.edge[theirs]),
             self.mass[mine] + other.mass[theirs],
         )
-        return float(rows.sum() + np.delete(self.mass, mine).sum() + np.delete(other.mass, theirs).sum())
+        return float(
+            rows.sum() + np.delete(self.mass, mine).sum() + np.delete(other.mass, theirs).sum()
+        )
 
 
 @dataclass(frozen=True)
@@ -83,8 +87,13 @@ class Enumeration:
             certain = self._whole_boxes(design, first, levels)[0]
             for null in nulls:
                 # Beyond doubt only if the null's centre is still far from passing.
-                centre = [np.round(np.tile(n * mean, (2, 1))) for n, mean in zip(self.sizes(first), null.typical, strict=True)]
-                certain &= self._classifier(first).decide_boxes(*centre, np.full(len(first), 1e-3))[1]
+                centre = [
+                    np.round(np.tile(n * mean, (2, 1)))
+                    for n, mean in zip(self.sizes(first), null.typical, strict=True)
+                ]
+                certain &= self._classifier(first).decide_boxes(
+                    centre[0], centre[1], np.full(len(first), 1e-3)
+                )[1]
         todo = np.flatnonzero(~certain)
         levels[todo] = 1
         for null in nulls:
@@ -97,7 +106,9 @@ class Enumeration:
 
     def regions(self, outcomes: Outcomes, first: Array, levels: Array) -> list[Region]:
         all_pass, all_fail = self._whole_boxes(outcomes, first, levels)
-        regions = [Region(float(passes), level) for passes, level in zip(all_pass, levels, strict=True)]
+        regions = [
+            Region(float(passes), level) for passes, level in zip(all_pass, levels, strict=True)
+        ]
         todo = np.flatnonzero(~(all_pass | all_fail))
         for batch in self._batches(outcomes, first[todo]):
             at = todo[batch]
@@ -120,12 +131,16 @@ def _outline(counts: Counts, second: Array, low: Array, high: Array, level: floa
     edge = np.zeros(len(rows))
     for end, step, is_open in (low, -1, open_low), (high, 1, open_high):
         beyond = np.clip(end + step, counts.start1, counts.stop1 - 1)
-        edge += ~is_open * np.maximum(counts.mass(rows, end, end), counts.mass(rows, beyond, beyond))
+        edge += ~is_open * np.maximum(
+            counts.mass(rows, end, end), counts.mass(rows, beyond, beyond)
+        )
     low, high = np.where(open_low, -_OPEN_END, low), np.where(open_high, _OPEN_END, high)
     return Region(min(float(mass.sum()), 1.0), level, rows, low, high, mass, edge)
 
 
 def _in_failures(region: Region, first: Array, second: Array) -> Region:
     """Count the rarer outcome, in which a region changes least from one size to the next."""
-    low, high = (np.where(abs(end) == _OPEN_END, end, end - first) for end in (region.low, region.high))
+    low, high = (
+        np.where(abs(end) == _OPEN_END, end, end - first) for end in (region.low, region.high)
+    )
     return region._replace(second=region.second - second, low=low, high=high)

@@ -43,16 +43,22 @@ class Exact(Engine):
     def nulls(self, interval: int) -> list[Outcomes]:
         if interval not in self._nulls:
             truths = self.question.nulls(self._truth, self.question.intervals[interval])
-            self._nulls[interval] = [Outcomes(self.question.model.family, one, False) for one in truths]
+            self._nulls[interval] = [
+                Outcomes(self.question.model.family, one, False) for one in truths
+            ]
         return self._nulls[interval]
 
     def _enumeration(self, allocation: float, cell: tuple[int, ...]) -> Enumeration:
         question = self.question
-        return Enumeration(question, question.intervals[cell[0]], question.criteria[cell[1]], allocation)
+        return Enumeration(
+            question, question.intervals[cell[0]], question.criteria[cell[1]], allocation
+        )
 
     def _feasible(self, enumeration: Enumeration, sizes: Array) -> Array:
         spans = (self.design.span(*pair) for pair in enumerate(enumeration.sizes(sizes)))
-        return np.max([most - fewest for fewest, most in spans], 0) <= MOST_COUNTS[self.design.fixed]
+        return (
+            np.max([most - fewest for fewest, most in spans], 0) <= MOST_COUNTS[self.design.fixed]
+        )
 
     def _levels(self, allocation: float, cell: tuple[int, ...], sizes: Array, lazy: bool) -> Array:
         if self.question.criteria[cell[1]].calibrated and self.nulls(cell[0]):
@@ -80,7 +86,11 @@ class Exact(Engine):
             start = [size for size in settings.lattice.tolist() if size in known]
             for index, target in enumerate(question.targets):
                 at = (*cell, index)
-                found = self._reach(allocation, cell, known, start, target) if known else (np.nan, np.nan, False)
+                found = (
+                    self._reach(allocation, cell, known, start, target)
+                    if known
+                    else (np.nan, np.nan, False)
+                )
                 curves.first[at], curves.last[at], curves.failed[at] = found
             curves.last_se[cell] = 0
             if not feasible.all():
@@ -97,7 +107,9 @@ class Exact(Engine):
             getattr(curves, name)[cell][beyond] = getattr(approximate, name)[cell][beyond]
         # The approximation decides where enumeration ended below the target, or it falls again.
         theirs = np.isnan(curves.last[cell]) | ~(approximate.last[cell] <= 2 * reached)
-        first, last = (np.maximum(sizes[cell], reached + 1) for sizes in (approximate.first, approximate.last))
+        first, last = (
+            np.maximum(sizes[cell], reached + 1) for sizes in (approximate.first, approximate.last)
+        )
         curves.first[cell] = np.where(np.isnan(curves.first[cell]), first, curves.first[cell])
         curves.last[cell][theirs] = last[theirs]
         curves.last_se[cell][theirs] = approximate.last_se[cell][theirs]
@@ -111,7 +123,7 @@ class Exact(Engine):
         sizes: list[int],
         target: float,
     ) -> tuple[float, float, bool]:
-        """The first size that reaches the target, the one from which power stays there, and failure.
+        """The sizes at which power first reaches the target and stays there, and any failure.
 
         A gap between evaluated sizes is cut while a tooth inside it could change either.
         """
@@ -191,9 +203,16 @@ class Exact(Engine):
         sizes = sizes.astype(int)
         feasible = self._feasible(self._enumeration(allocation, (interval, 0)), sizes)
         for criterion in np.unique(criteria[feasible]):
-            cell, at = (interval, int(criterion)), np.flatnonzero(feasible & (criteria == criterion))
+            cell, at = (
+                (interval, int(criterion)),
+                np.flatnonzero(feasible & (criteria == criterion)),
+            )
             enumeration = self._enumeration(allocation, cell)
-            own = self._levels(allocation, cell, sizes[at], lazy=False) if levels is None else levels[at]
+            own = (
+                self._levels(allocation, cell, sizes[at], lazy=False)
+                if levels is None
+                else levels[at]
+            )
             power, *errors = (
                 [region.power for region in enumeration.regions(outcomes, sizes[at], own)]
                 for outcomes in (self.design, *(self.nulls(interval) if type1_error else ()))
@@ -204,7 +223,12 @@ class Exact(Engine):
             rest = ~feasible
             given = None if levels is None else levels[rest]
             approximate = self._fallback.operating(
-                allocation, interval, criteria[rest], sizes[rest], levels=given, type1_error=type1_error
+                allocation,
+                interval,
+                criteria[rest],
+                sizes[rest],
+                levels=given,
+                type1_error=type1_error,
             )
             for mine, theirs in zip(found, approximate, strict=True):
                 mine[rest] = theirs

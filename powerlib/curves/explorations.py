@@ -23,11 +23,17 @@ class Explorer:
     def __init__(self, question: Question) -> None:
         criterion = question.criteria[0]
         # Levels are given outright here, so no prior mass or calibration is needed.
-        plain = Criterion("probability", 0.5) if criterion.kind in ("bayes_factor", "type1_error") else criterion
+        plain = (
+            Criterion("probability", 0.5)
+            if criterion.kind in ("bayes_factor", "type1_error")
+            else criterion
+        )
         settings = replace(question.settings, solver="surface")
         self._own = Solver(replace(question, settings=settings))
         self._plain = Solver(replace(question, settings=settings, criteria=(plain,)))
-        exact = question.method == "exact" and not question.design.uncertain and criterion.kind != "hdi"
+        exact = (
+            question.method == "exact" and not question.design.uncertain and criterion.kind != "hdi"
+        )
         self.method = "exact" if exact else self._own.guide.question.method
         self._allocation = question.allocations[0]
 
@@ -38,7 +44,12 @@ class Explorer:
         """Power and type I error, each ``(levels, sizes)``."""
         all_sizes, all_levels = (grid.ravel() for grid in np.meshgrid(sizes, levels))
         found = self._engine(self._plain).operating(
-            self._allocation, 0, np.zeros(all_sizes.size, dtype=int), all_sizes, levels=all_levels, type1_error=True
+            self._allocation,
+            0,
+            np.zeros(all_sizes.size, dtype=int),
+            all_sizes,
+            levels=all_levels,
+            type1_error=True,
         )
         return found.power.reshape(len(levels), -1), found.type1_error.reshape(len(levels), -1)
 
@@ -58,23 +69,31 @@ class Explorer:
         count = question.settings.points
         question = replace(question, settings=replace(question.settings, replicates=1))
         first, second = (eta[:, :count].copy() for eta in points.truth)
-        second[list(question.model.family.parameters).index(question.model.family.moved)] += control_shift
+        second[list(question.model.family.parameters).index(question.model.family.moved)] += (
+            control_shift
+        )
         power = np.full(len(contrasts), np.nan)
         for index, contrast in enumerate(contrasts):
             if (truth := move_to(question.model, (first, second), contrast, moved)) is not None:
                 engine: Engine = Surface(question, Points(points.normals[..., :count], truth))
                 engine = Exact(question, engine, truth) if self.method == "exact" else engine
                 asked = np.zeros(1, dtype=int), np.array([size])
-                power[index] = engine.operating(self._allocation, 0, *asked, levels=np.array([level])).power[0]
+                power[index] = engine.operating(
+                    self._allocation, 0, *asked, levels=np.array([level])
+                ).power[0]
         return power
 
     def control_error(self, size: int) -> float:
         """The standard error of group 2's location or scale, on the working scale."""
         family, eta = self._own.question.model.family, self._own.points.truth[1]
         index = list(family.parameters).index(family.moved)
-        return float(np.median(family.information(eta)[index, index] * size * self._allocation) ** -0.5)
+        return float(
+            np.median(family.information(eta)[index, index] * size * self._allocation) ** -0.5
+        )
 
     def allocations(self, ratios: Array) -> tuple[Array, Array]:
         """Both sizes at each allocation, by the fast method."""
-        first = round_up(np.array([self._own.guide.scan(in_ratio(ratio)).last.item() for ratio in ratios]))
+        first = round_up(
+            np.array([self._own.guide.scan(in_ratio(ratio)).last.item() for ratio in ratios])
+        )
         return first, round_up(first * ratios)

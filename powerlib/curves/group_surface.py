@@ -20,7 +20,6 @@ from powerlib.numerics.interpolation import stencil_weights
 from powerlib.posterior.maps import LOG_SD, MEAN, GroupMap, component_weights
 
 
-
 def tolerance(sizes: Array) -> Array:
     """The mean error allowed, in posterior sds: worth 0.1% of n, or a twentieth of one unit."""
     return np.maximum(1e-3, 0.05 / sizes)

@@ -22,7 +22,9 @@ class Outcomes:
     def __init__(self, family: Family, truth: Truth, independent: bool) -> None:
         self.binomial = not isinstance(family, Poisson)
         means = [
-            family.exposure * np.exp(eta[0]) if isinstance(family, Poisson) else special.expit(eta[0])
+            family.exposure * np.exp(eta[0])
+            if isinstance(family, Poisson)
+            else special.expit(eta[0])
             for eta in truth
         ]
         self.typical = np.array([np.median(mean) for mean in means])
@@ -43,7 +45,7 @@ class Outcomes:
             return means[:1], np.zeros(len(means), dtype=int), np.zeros(len(means))
         # Even spacing on the scale where a count's variance is constant.
         if self.binomial:
-            nodes = np.sin(np.linspace(*np.arcsin(np.sqrt([low, high])), _NODES)) ** 2
+            nodes = np.sin(np.linspace(np.arcsin(low**0.5), np.arcsin(high**0.5), _NODES)) ** 2
         else:
             nodes = np.linspace(np.sqrt(low), np.sqrt(high), _NODES) ** 2
         position = np.interp(means, nodes, np.arange(_NODES))
@@ -67,7 +69,7 @@ class Outcomes:
 
     def _pmf(self, group: int, size: int) -> tuple[int, Array]:
         """The first count that matters, and the probabilities ``(nodes, counts)`` from there."""
-        fewest, most = self.span(group, np.array(size))
+        fewest, most = map(int, self.span(group, np.array(size)))
         y, mean = np.arange(fewest, most + 1), self.nodes[group][:, None].clip(1e-300, None)
         if self.binomial:
             mean = np.minimum(mean, 1 - 1e-16)

@@ -59,7 +59,7 @@ class Settings:
     @property
     def lattice(self) -> Array:
         """The sizes at which curves are computed. The grid has no say in them."""
-        return _lattice(self.max_n)
+        return log_spaced(self.max_n)
 
     @cached_property
     def sizes(self) -> Array:
@@ -68,8 +68,9 @@ class Settings:
 
 
 @cache
-def _lattice(max_n: int) -> Array:
-    steps = np.arange(SIZES_PER_DECADE * np.log10(max_n))
+def log_spaced(max_n: int, stride: int = 1) -> Array:
+    """Whole sizes from 2 to `max_n`, evenly spaced in log n."""
+    steps = np.arange(0, SIZES_PER_DECADE * np.log10(max_n), stride)
     sizes = np.round(10 ** (steps / SIZES_PER_DECADE)).clip(2, max_n)
     return np.unique(np.append(sizes, max_n)).astype(int)
 

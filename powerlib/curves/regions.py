@@ -112,7 +112,14 @@ class Classifier:
     def decide_boxes(self, first: Array, second: Array, levels: Array) -> tuple[Array, Array]:
         """The same for whole boxes of outcomes, whose sides are given as ``(2, sizes)``."""
         owner = np.arange(len(levels))
-        corners = [Runs(owner, second[1 - k], np.array([self._evaluate(owner, first[k], second[1 - k], levels)] * 2)) for k in range(2)]
+        corners = [
+            Runs(
+                owner,
+                second[1 - k],
+                np.array([self._evaluate(owner, first[k], second[1 - k], levels)] * 2),
+            )
+            for k in range(2)
+        ]
         for corner in corners:
             self._sharpen(corner, levels)
         (low, high), slack = (corner.ends[0] for corner in corners), self._slack(levels)
@@ -122,7 +129,9 @@ class Classifier:
         second = np.concatenate([np.arange(one.start2, one.stop2) for one in counts])
         owner = np.repeat(np.arange(len(counts)), [one.stop2 - one.start2 for one in counts])
         limits = np.array([[one.start1, one.stop1 - 1] for one in counts])[owner].T
-        return Runs(owner, second, np.array([self._evaluate(owner, y, second, levels) for y in limits]))
+        return Runs(
+            owner, second, np.array([self._evaluate(owner, y, second, levels) for y in limits])
+        )
 
     def partition(self, runs: Runs, levels: Array) -> tuple[Runs, Runs]:
         """Split runs until each passes or fails throughout; returns those two sets."""
@@ -143,7 +152,9 @@ class Classifier:
         at_low, at_high = (normal_score(self._risk(end, end)) for end in runs.ends)
         share = (normal_score(levels)[runs.owner] - at_low) / (at_high - at_low)
         share = np.where((share >= 0) & (share <= 1) & (not halve), share, 0.5)
-        cut = np.minimum(np.floor(low[_EVENTS] + share * (high[_EVENTS] - low[_EVENTS])), high[_EVENTS] - 1)
+        cut = np.minimum(
+            np.floor(low[_EVENTS] + share * (high[_EVENTS] - low[_EVENTS])), high[_EVENTS] - 1
+        )
         left, right = (
             np.where(y == known[_EVENTS], known, self._evaluate(runs.owner, y, runs.second, levels))
             for y, known in ((cut, low), (cut + 1, high))
@@ -167,10 +178,14 @@ class Classifier:
             held = total <= rate
             spent = np.where(held, total, spent)
             safe, unsafe = np.where(held, trial, safe), np.where(held, unsafe, trial)
-            runs = Runs.join([passing.take(~held[passing.owner]), failing.take(held[failing.owner])])
+            runs = Runs.join(
+                [passing.take(~held[passing.owner]), failing.take(held[failing.owner])]
+            )
             trial = np.clip((safe + unsafe) / 2, trial - reach, trial + reach)
             reach *= 2
         levels = special.ndtr(safe)
         # Round down to five digits, so that the reported gamma is the one that was checked.
         unit = 10 ** (np.floor(np.log10(levels)) - 4)
-        return np.where(levels < SMALLEST_LEVEL, NOTHING_PASSES, np.floor(levels / unit - 0.05) * unit)
+        return np.where(
+            levels < SMALLEST_LEVEL, NOTHING_PASSES, np.floor(levels / unit - 0.05) * unit
+        )

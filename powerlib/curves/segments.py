@@ -60,11 +60,13 @@ class Segments(Surface):
             if threshold is None:
                 continue
             runs = {
-                target: self.roots(allocation, *cell, target, threshold)
+                target: self.roots(allocation, cell[0], cell[1], target, threshold)
                 for target in {REFERENCE_TARGET, *question.targets}
             }
             roots = runs[REFERENCE_TARGET].sizes.reshape(settings.replicates, -1)
-            passes = [np.sort(own).searchsorted(settings.sizes * (1 + 1e-12), "right") for own in roots]
+            passes = [
+                np.sort(own).searchsorted(settings.sizes * (1 + 1e-12), "right") for own in roots
+            ]
             curves.replicates[cell] = np.array(passes) / settings.points
             curves.power[cell] = curves.replicates[cell].mean(axis=0)
             found = np.array([runs[target].recommended for target in question.targets])
@@ -165,10 +167,15 @@ class Segments(Surface):
         inverse_sd = unit.inverse_sd[:, None] * np.sqrt(sizes)[:, None]
         errors = self.points.normals[0, 0, :draws]
         posterior = NormalPosterior(unit.mean[:, None] + errors / inverse_sd, inverse_sd, None)
-        passing = normal_score(rule.risk(posterior, question.intervals[index])) <= threshold(sizes)[:, None]
+        passing = (
+            normal_score(rule.risk(posterior, question.intervals[index]))
+            <= threshold(sizes)[:, None]
+        )
         power = np.maximum.accumulate(passing.mean(axis=1))
         # Beyond the limit of the power there is no n0, so start where the curve is steep.
-        return float(round_up(np.interp(min(target, 0.95 * power[-1]), power + 1e-9 * np.log(sizes), sizes)))
+        return float(
+            round_up(np.interp(min(target, 0.95 * power[-1]), power + 1e-9 * np.log(sizes), sizes))
+        )
 
 
 def _search(margin: Residual, points: Array, start: float, largest: int) -> Array:

@@ -14,11 +14,12 @@ from scipy import special
 
 from powerlib.curves import crossings
 from powerlib.curves.engine import Curves, Engine, Operating, settle, size_error
-from powerlib.curves.question import Question, Source
+from powerlib.curves.question import Question, Source, log_spaced
 from powerlib.curves.simulated_studies import SimulatedStudies
 from powerlib.numerics.arrays import Array
 
-# Rungs of the ladder are half an octave apart.
+# Rungs are half an octave apart, and are all on the `n` coordinate.
+_STEPS_PER_RUNG = 3
 _FIRST_RUNGS_APART = 4
 # A gap is halved when power changes by more than this across it, by its width in rungs.
 _STEEP = {1: np.inf, 2: 0.1, 3: 0.02, 4: 0.02}
@@ -40,7 +41,7 @@ class Simulation(Engine):
         self._guide, self._studies = guide, studies
         self._guides: dict[float, Curves] = {}
         self._chosen: dict[tuple[float, tuple[int, ...]], Array] = {}
-        self._ladder = np.unique(np.round(2 ** np.arange(1, 64, 0.5)).clip(2, question.settings.max_n)).astype(int)
+        self._ladder = log_spaced(question.settings.max_n, _STEPS_PER_RUNG)
 
     def guide(self, allocation: float) -> Curves:
         if allocation not in self._guides:
@@ -50,7 +51,9 @@ class Simulation(Engine):
     def _expected(self, allocation: float, cell: tuple[int, ...]) -> Array:
         """The approximate power on each rung."""
         settings = self.question.settings
-        power = self.guide(allocation).power[cell][np.searchsorted(settings.sizes, settings.lattice)]
+        power = self.guide(allocation).power[cell][
+            np.searchsorted(settings.sizes, settings.lattice)
+        ]
         return np.interp(self._ladder, settings.lattice, power)
 
     def _rungs(self, expected: Array, power: Callable[[int], float]) -> list[int]:
@@ -72,7 +75,9 @@ class Simulation(Engine):
                 top += 2
         while bottom and not power(bottom) < _NIL:
             bottom -= 2
-        rungs = sorted({bottom, top, *(k for k in range(bottom, top) if k % _FIRST_RUNGS_APART == 0)})
+        rungs = sorted(
+            {bottom, top, *(k for k in range(bottom, top) if k % _FIRST_RUNGS_APART == 0)}
+        )
         while middles := [
             (low + high) // 2
             for low, high in itertools.pairwise(rungs)
@@ -132,7 +137,9 @@ class Simulation(Engine):
             return self._error(power)
         # The level is itself estimated, and moves the power as it would for a normal shift.
         squares = special.ndtri(criterion.value) ** 2 - special.ndtri(power) ** 2
-        return np.hypot(self._error(power), self._error(np.array(criterion.value)) * np.exp(squares / 2))
+        return np.hypot(
+            self._error(power), self._error(np.array(criterion.value)) * np.exp(squares / 2)
+        )
 
     def curves(self, allocation: float) -> Curves:
         question, settings = self.question, self.question.settings
@@ -179,10 +186,17 @@ class Simulation(Engine):
         power = self._power(allocation, cell, sizes)
         passes = (risks <= levels[:, None]).sum(axis=1, keepdims=True)
         needed = crossings.needed_passes(np.array([target]), risks.shape[1])
-        first, last = crossings.reaching_sizes(np.nan_to_num(risks, nan=1), levels[:, None], passes, sizes, needed)
+        first, last = crossings.reaching_sizes(
+            np.nan_to_num(risks, nan=1), levels[:, None], passes, sizes, needed
+        )
         failed = settle(power[None], np.array([target]), first, last, sizes[0]).item()
         error = size_error(sizes, power[None], self._cell_error(cell, power)[None], last)
-        return first.item(), last.item(), error.item(), failed or (gave_up and np.isnan(last.item()))
+        return (
+            first.item(),
+            last.item(),
+            error.item(),
+            failed or (gave_up and np.isnan(last.item())),
+        )
 
     def _between(
         self,
@@ -197,17 +211,19 @@ class Simulation(Engine):
         lower, upper, weight = crossings.locate(known, sizes)
         rows, ends = np.unique([lower, upper], return_inverse=True)
         risks, levels = self._table(allocation, cell, known[rows])
-        threshold = crossings.between(*(levels if given is None else 0 * rows + given)[ends], weight)
+        threshold = crossings.between((levels if given is None else 0 * rows + given)[ends], weight)
 
         def share(table: Array) -> Array:
-            scores = crossings.between(*table[ends], weight[:, None])
+            scores = crossings.between(table[ends], weight[:, None])
             passing = (scores <= threshold[:, None]).mean(axis=1)
             return np.where(np.isnan(scores[:, 0] + threshold), np.nan, passing)
 
         errors = np.full(len(sizes), np.nan)
         if type1_error:
             rule = self.question.criteria[cell[1]].rule
-            nulls = [self._studies.null_risks(size, allocation, cell[0], rule) for size in known[rows]]
+            nulls = [
+                self._studies.null_risks(size, allocation, cell[0], rule) for size in known[rows]
+            ]
             if nulls[0]:
                 errors = np.max([share(table) for table in np.swapaxes(nulls, 0, 1)], axis=0)
         return share(risks), special.ndtr(threshold), errors

@@ -73,7 +73,9 @@ class Solver:
     def guide(self) -> Surface:
         """The question's own fast method, or else the best one."""
         method = self.question.method
-        return self.surface(method if method in FAST_METHODS else fast_methods(self.question.model.family)[0])
+        return self.surface(
+            method if method in FAST_METHODS else fast_methods(self.question.model.family)[0]
+        )
 
     @cached_property
     def engine(self) -> Engine:
@@ -86,7 +88,9 @@ class Solver:
     @cached_property
     def _limits(self) -> Array:
         contrast = self.question.model.contrast(*self.points.truth)
-        return np.array([interval.contains(contrast).mean() for interval in self.question.intervals])
+        return np.array(
+            [interval.contains(contrast).mean() for interval in self.question.intervals]
+        )
 
     @cached_property
     def _has_null(self) -> Array:
@@ -98,7 +102,9 @@ class Solver:
         question = self.question
         status = np.zeros((*question.levels.shape, len(question.targets)), dtype=np.int8)
         beyond = self._limits[:, None, None] < np.array(question.targets)
-        status[:] = beyond * (Status.UNREACHABLE if question.design.uncertain else Status.OUTSIDE_INTERVAL)
+        status[:] = beyond * (
+            Status.UNREACHABLE if question.design.uncertain else Status.OUTSIDE_INTERVAL
+        )
         calibrated = np.array([criterion.calibrated for criterion in question.criteria])
         undefined = np.isnan(question.levels) & ~calibrated
         status[undefined[..., None] & (status != Status.OUTSIDE_INTERVAL)] = Status.NO_PRIOR_ODDS
@@ -125,7 +131,7 @@ class Solver:
                 at = np.nonzero(np.isfinite(own) & (null[:, None] == type1_error))
                 if at[0].size:
                     given = None if levels is None else levels[interval][at]
-                    found[:, interval, *at] = engine.operating(
+                    found[:, interval, at[0], at[1]] = engine.operating(
                         allocation, interval, at[0], own[at], levels=given, type1_error=type1_error
                     )
         return found
@@ -139,10 +145,14 @@ class Solver:
         """The criteria whose type I error is reported."""
         return self._calibrated | self.question.report_type1_error
 
-    def _levels_and_errors(self, engine: Engine, allocation: float, sizes: Array) -> tuple[Array, Array]:
+    def _levels_and_errors(
+        self, engine: Engine, allocation: float, sizes: Array
+    ) -> tuple[Array, Array]:
         wanted = np.where(self._with_null[:, None], sizes, np.nan)
         _, _, calibrated, errors = self._operate(engine, allocation, wanted, None, self._with_null)
-        return np.where(self._calibrated[:, None], calibrated, self.question.levels[..., None]), errors
+        return np.where(
+            self._calibrated[:, None], calibrated, self.question.levels[..., None]
+        ), errors
 
     def _allocation(self, allocation: float) -> Answer:
         question = self.question
@@ -198,12 +208,35 @@ class Solver:
             designs[method] = sizes, self._levels_and_errors(surface, allocation, sizes)[0]
         answer = {}
         for method, (sizes, levels) in designs.items():
-            power, error, _, type1_error = self._operate(self.engine, allocation, sizes, levels, self._with_null)
+            power, error, _, type1_error = self._operate(
+                self.engine, allocation, sizes, levels, self._with_null
+            )
             answer[f"simulated_power@{method}"] = power
             answer[f"simulated_power_se@{method}"] = error
             if self._with_null.any():
                 answer[f"simulated_type1_error@{method}"] = type1_error
         return answer
+
+    def _cheapest(self, costs: tuple[float, float]) -> Answer:
+        """These have no allocation."""
+        sizes = np.where(self._blocked, np.nan, cheapest_sizes(self.engine, self.guide, costs))
+        levels = np.broadcast_to(self.question.levels[..., None], sizes[0].shape).copy()
+        errors = np.full(levels.shape, np.nan)
+        for at in zip(*np.nonzero(np.isfinite(sizes[0]) & self._with_null[:, None]), strict=True):
+            first, second = sizes[:, *at]
+            found = self.engine.operating(
+                second / first, at[0], np.array([at[1]]), np.array([first]), type1_error=True
+            )
+            errors[at] = found.type1_error[0]
+            levels[at] = found.level[0] if self._calibrated[at[1]] else levels[at]
+        answer = {
+            "optimal_n1": sizes[0],
+            "optimal_n2": sizes[1],
+            "optimal_cost": costs[0] * sizes[0] + costs[1] * sizes[1],
+            "optimal_critical_value": (1 - levels).round(15),
+            "optimal_small_sample": self.doubt.at(*sizes) & (self.question.method in FAST_METHODS),
+        }
+        return answer | ({"optimal_type1_error": errors} if self._with_null.any() else {})
 
     def answer(self) -> Answer:
         with numerical_context():
@@ -213,9 +246,6 @@ class Solver:
             answer["power_limit"] = self._limits  # along the intervals alone
             if self._with_null.any():
                 answer["null_exists"] = self._has_null  # likewise
-            if question.costs is not None:  # these have no allocation
-                sizes = cheapest_sizes(self.engine, self.guide, question.costs)
-                first, second = np.where(self._blocked, np.nan, sizes)
-                cost = question.costs[0] * first + question.costs[1] * second
-                answer |= {"optimal_n1": first, "optimal_n2": second, "optimal_cost": cost}
+            if question.costs is not None:
+                answer |= self._cheapest(question.costs)
             return answer

@@ -99,7 +99,9 @@ class Surface(Engine):
             posterior = self.posterior(self.design, path, lattice[rows])
             for i, interval in enumerate(chosen):
                 for (rule, calibrated), members in self._rules.items():
-                    block = self._block(posterior, path, lattice[rows], interval, rule, members, calibrated, needed)
+                    block = self._block(
+                        posterior, path, lattice[rows], interval, rule, members, calibrated, needed
+                    )
                     if block is not None:
                         power[i, members, rows], replicates[i, members, :, rows] = block[:2]
                         first[i, members] = np.fmin(first[i, members], block[2])
@@ -212,17 +214,23 @@ class Surface(Engine):
                 at = mine[block]
                 rows, ends = np.unique([lower[at], upper[at]], return_inverse=True)
                 known = settings.lattice[rows]
-                nulls = self._null_risks(interval, rule, path, known) if calibrate or type1_error else []
+                nulls = (
+                    self._null_risks(interval, rule, path, known)
+                    if calibrate or type1_error
+                    else []
+                )
                 level = np.array([levels[at], levels[at]])
                 if calibrate and nulls:
                     table = crossings.calibrated_levels(nulls, self._rates(criteria[at]))
                     level = table[ends, np.arange(len(at))]
-                threshold = crossings.between(*level, weight[at])
+                threshold = crossings.between(level, weight[at])
                 if calibrate:
                     levels[at] = special.ndtr(threshold)
-                risk, lost = _completed(rule.risk(self.posterior(self.design, path, known), interval))
+                risk, lost = _completed(
+                    rule.risk(self.posterior(self.design, path, known), interval)
+                )
                 passing = [
-                    crossings.between(*one[ends], weight[at, None]) <= threshold[:, None]
+                    crossings.between(one[ends], weight[at, None]) <= threshold[:, None]
                     for one in (risk, *nulls)
                 ]
                 unknown = np.where(lost[ends].any(axis=0) | np.isnan(threshold), np.nan, 1)
@@ -249,7 +257,9 @@ def _completed(risk: Array) -> tuple[Array, Array]:
     return np.where(missing, 1, risk), missing.mean(axis=1) > _LOST_SHARE
 
 
-def _undecided_rows(posterior: NormalPosterior, rule: Rule, interval: Interval, levels: Array) -> int:
+def _undecided_rows(
+    posterior: NormalPosterior, rule: Rule, interval: Interval, levels: Array
+) -> int:
     """How many leading sizes must be looked at; the rest all agree with the last of those."""
     least, most = (rule.risk(envelope, interval) for envelope in posterior.envelopes)
     all_pass, all_fail = most * 1.001 < levels.min(), least > levels.max() * 1.001

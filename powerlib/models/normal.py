@@ -74,7 +74,11 @@ class NormalKnownSd(HasQuantiles, ExponentialFamily):
     parameters = {"mean": Support.REAL}
     moved = "mean"
     outcome = "real"
-    quantities = {"median": Support.REAL, "quantile": Support.REAL, "tail_probability": Support.UNIT}
+    quantities = {
+        "median": Support.REAL,
+        "quantile": Support.REAL,
+        "tail_probability": Support.UNIT,
+    }
     draws_statistics = True
 
     def information(self, eta: Vector) -> Array:

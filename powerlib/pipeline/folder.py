@@ -77,7 +77,9 @@ class Folder:
                 "another results folder."
             ) from None
         except OSError as error:
-            raise StudyError(f"cannot write to {self.path}: {error.strerror}. Choose another folder.") from None
+            raise StudyError(
+                f"cannot write to {self.path}: {error.strerror}. Choose another folder."
+            ) from None
         try:
             self._take_over(source, work)
         except BaseException:

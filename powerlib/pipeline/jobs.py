@@ -30,7 +30,9 @@ os.environ.setdefault("HDF5_USE_FILE_LOCKING", "FALSE")
 @contextmanager
 def logged(path: str) -> Iterator[None]:
     """Send details to the job's log, and only the cause of a failure to the terminal."""
-    logging.basicConfig(filename=path, filemode="w", level=logging.INFO, encoding="utf-8", force=True)
+    logging.basicConfig(
+        filename=path, filemode="w", level=logging.INFO, encoding="utf-8", force=True
+    )
     logging.getLogger("fontTools").setLevel(logging.WARNING)
     logging.captureWarnings(True)
     start = time.perf_counter()
@@ -38,7 +40,9 @@ def logged(path: str) -> Iterator[None]:
         yield
     except Exception as error:
         log.exception("the job failed")
-        sys.exit(f"powerlib: {type(error).__name__}: {error}. Details are in {Path(path).absolute()}")
+        sys.exit(
+            f"powerlib: {type(error).__name__}: {error}. Details are in {Path(path).absolute()}"
+        )
     log.info("finished in %.1f s", time.perf_counter() - start)
 
 
@@ -129,9 +133,12 @@ def write_tables(results_path: Path, csv: Path, markdown: Path, latex: Path, sum
     from powerlib.present import rows, tables
 
     with _opened(results_path) as (folder, results):
-        with replacing(csv, folder.store.scratch) as draft, draft.open("w", encoding="utf-8", newline="") as file:
+        with (
+            replacing(csv, folder.store.scratch) as draft,
+            draft.open("w", encoding="utf-8", newline="") as file,
+        ):
             rows.write_csv(rows.size_rows(results), file)
-        table = tables.Table.of(results, tables.DOCUMENT_ROWS)
+        table = tables.size_table(results, tables.DOCUMENT_ROWS)
         _write(folder, markdown, table.markdown())
         _write(folder, latex, table.latex())
         _write(folder, summary, tables.summary(results, tables.SUMMARY_ROWS))

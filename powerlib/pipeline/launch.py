@@ -14,7 +14,16 @@ from powerlib.pipeline.runs import Run
 from powerlib.present.progress import progress_bar
 
 # Flags with which Snakemake only looks, or only does its own housekeeping.
-_LOOKING = {"-n", "--dry-run", "--dryrun", "--dag", "--rulegraph", "--lint", "--summary", "--report"}
+_LOOKING = {
+    "-n",
+    "--dry-run",
+    "--dryrun",
+    "--dag",
+    "--rulegraph",
+    "--lint",
+    "--summary",
+    "--report",
+}
 
 
 def _arguments(runs: list[Run], results: Path, slurm: bool, extra: list[str]) -> list[str]:
@@ -25,7 +34,9 @@ def _arguments(runs: list[Run], results: Path, slurm: bool, extra: list[str]) ->
     flag = next((index for index, word in enumerate(extra) if word in ("--config", "-C")), None)
     extra = [*extra, *config] if flag is None else [*extra[:flag], *config, *extra[flag + 1 :]]
     profile = ["--workflow-profile", str(home / "workflow" / "profiles" / "slurm")] * slurm
-    elsewhere = slurm or {"--executor", "-e", "--profile", "--workflow-profile"} & {word.split("=")[0] for word in extra}
+    elsewhere = slurm or {"--executor", "-e", "--profile", "--workflow-profile"} & {
+        word.split("=")[0] for word in extra
+    }
     return [
         *("--snakefile", str(home / "Snakefile"), "--directory", str(results)),
         *(() if elsewhere else ("--cores", "all")),
@@ -71,7 +82,9 @@ def launch(sources: list[Path], results: Path, slurm: bool, extra: list[str]) ->
     for run in () if looking else runs:
         run.folder.claim(run.source)
     # Jobs call `python`, which must be this one even if its environment is not activated.
-    os.environ["PATH"] = os.pathsep.join([str(Path(sys.executable).parent), os.environ.get("PATH", "")])
+    os.environ["PATH"] = os.pathsep.join(
+        [str(Path(sys.executable).parent), os.environ.get("PATH", "")]
+    )
     os.environ[planning.LAUNCHED] = "1"
 
     from snakemake.cli import main

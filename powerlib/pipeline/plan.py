@@ -61,7 +61,9 @@ class Plan:
     def from_json(cls, text: str) -> "Plan":
         found = json.loads(text)
         for kind in ("batches", "simulations"):
-            found[kind] = [Job(**job | {"units": list(map(_unit, job["units"]))}) for job in found[kind]]
+            found[kind] = [
+                Job(**job | {"units": list(map(_unit, job["units"]))}) for job in found[kind]
+            ]
         return cls(**found)
 
 
@@ -109,4 +111,4 @@ def make_plan(study: Study, job_seconds: float = JOB_SECONDS) -> Plan:
         )
         for batch in compute.pack(own.items(), budget)
     ]
-    return Plan(dict(study.resolved), study.pilot and dict(study.pilot), study.cells, batches, simulations)
+    return Plan(dict(study.resolved), study.pilot, study.cells, batches, simulations)

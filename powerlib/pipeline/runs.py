@@ -46,7 +46,9 @@ class Run:
         """A cluster job reads the stored plan, and never needs the study file."""
         fingerprint = fingerprint or self.fingerprint
         if fingerprint not in self._plans:
-            self._plans[fingerprint] = self._stored(fingerprint) or make_plan(self.study, self._job_seconds)
+            self._plans[fingerprint] = self._stored(fingerprint) or make_plan(
+                self.study, self._job_seconds
+            )
         return self._plans[fingerprint]
 
     def _stored(self, fingerprint: str) -> Plan | None:
@@ -71,13 +73,19 @@ class Run:
     def needed_markers(self) -> list[str]:
         """Batches that this plan has run stay listed, or Snakemake would see its inputs change."""
         markers = (self.marker("batch", index) for index in range(len(self.plan().batches)))
-        return [str(path) for index, path in enumerate(markers) if index in self.unfinished or path.exists()]
+        return [
+            str(path)
+            for index, path in enumerate(markers)
+            if index in self.unfinished or path.exists()
+        ]
 
     @property
     def seconds_left(self) -> float:
         simulations = self.plan().simulations
         jobs = self.unfinished.values()
-        return sum(job.seconds + sum(simulations[index].seconds for index in job.after) for job in jobs)
+        return sum(
+            job.seconds + sum(simulations[index].seconds for index in job.after) for job in jobs
+        )
 
     def repair(self) -> None:
         """Forget whatever vouches for a damaged file, so that Snakemake makes it again."""
@@ -97,14 +105,21 @@ class Run:
             self.plan_path().unlink(missing_ok=True)
 
 
-def runs_for(sources: Iterable[Path], results: Path, job_seconds: float = JOB_SECONDS) -> dict[str, Run]:
+def runs_for(
+    sources: Iterable[Path], results: Path, job_seconds: float = JOB_SECONDS
+) -> dict[str, Run]:
     """Each study by its stem, which names its folder."""
     runs: dict[str, Run] = {}
     for source in sources:
         if source.stem.startswith(".") or set(source.stem) & set("{}\n"):
-            raise StudyError(f"{source}: this name cannot name a results folder. Remove its braces or leading dot.")
+            raise StudyError(
+                f"{source}: this name cannot name a results folder. Remove "
+                "its braces or leading dot."
+            )
         # Some file systems ignore letter case.
-        for other in (run for stem, run in runs.items() if stem.casefold() == source.stem.casefold()):
+        for other in (
+            run for stem, run in runs.items() if stem.casefold() == source.stem.casefold()
+        ):
             if other.source.resolve() != source.resolve():
                 raise StudyError(
                     f"{other.source} and {source} have the same stem, so both would write to "
@@ -121,11 +136,15 @@ def from_config(config: Mapping[str, Any], home: Path) -> dict[str, Run]:
         raise StudyError(f"the workflow's config: {unknown('key', key, CONFIG_KEYS)} {advice}")
     listed = config["studies"] if isinstance(config["studies"], list) else [config["studies"]]
     paths = [Path(str(name)) for name in listed]
-    sources = [home / path if not path.exists() and (home / path).exists() else path for path in paths]
+    sources = [
+        home / path if not path.exists() and (home / path).exists() else path for path in paths
+    ]
     try:
         job_seconds, _ = float(config["job_seconds"]), int(config["job_threads"])
     except (TypeError, ValueError):
-        raise StudyError("the workflow's config: give `job_seconds` and `job_threads` as numbers.") from None
+        raise StudyError(
+            "the workflow's config: give `job_seconds` and `job_threads` as numbers."
+        ) from None
     return runs_for(sources, Path(str(config["results"])), job_seconds)
 
 
@@ -155,6 +174,11 @@ def summary(folder: Folder) -> str:
 
 
 def failure_note(folder: Folder) -> str:
-    kept = f" The last good results are in {folder.last_good.absolute()}." * folder.last_good.exists()
+    kept = (
+        f" The last good results are in {folder.last_good.absolute()}." * folder.last_good.exists()
+    )
     logs = (folder.work / "logs").absolute()
-    return f"{folder.path.absolute().name}: finished work is kept, so the same command resumes. Logs are in {logs}.{kept}"
+    return (
+        f"{folder.path.absolute().name}: finished work is kept, so the same command "
+        f"resumes. Logs are in {logs}.{kept}"
+    )

@@ -2,6 +2,7 @@
 
 import itertools
 from abc import ABC, abstractmethod
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Self
@@ -99,7 +100,9 @@ class _GammaLaw(_Law):
         return self.a
 
     def tail(self, linked: Array, sign: int) -> Array:
-        return (special.gammainc if sign > 0 else special.gammaincc)(self.a, self.b * np.exp(linked))
+        return (special.gammainc if sign > 0 else special.gammaincc)(
+            self.a, self.b * np.exp(linked)
+        )
 
     def quantile(self, probability: Array) -> Array:
         return log_gamma_quantile(self.a, probability) - np.log(self.b)
@@ -130,13 +133,13 @@ def _units(model: Model) -> float | None:
     return float(np.exp(offset[0])) if np.ptp(offset) < 1e-12 else None
 
 
-def why_not_conjugate(model: Model, priors: Priors) -> str | None:
+def why_not_conjugate(model: Model, pairs: Iterable[Priors]) -> str | None:
     """The reason that outcomes cannot be enumerated, if there is one."""
     if not isinstance(model.family, Bernoulli | Poisson):
         return "it enumerates outcomes, so it serves only `bernoulli` and `poisson`"
     if _units(model) is None:
         return "it serves only the mean or the parameter itself as the quantity"
-    components = (component for prior in priors for component in prior.components)
+    components = (one for pair in pairs for prior in pair for one in prior.components)
     if any(_hyperparameters(model, component.parts[0]) is None for component in components):
         return "it needs beta priors for `bernoulli` and gamma priors for `poisson`"
     return None
@@ -202,7 +205,9 @@ class ConjugatePosterior(TruePosterior):
         for laws, weights in zip(self._laws, self._weights, strict=True):
             # The series fail below a count of 1, and only a rough frame is needed.
             floored = (type(law)(np.maximum(law.a, 0.5), law.b) for law in laws)
-            mean, variance = np.array([law.cumulants(self.comparison.kind)[:2] for law in floored]).swapaxes(0, 1)
+            mean, variance = np.array(
+                [law.cumulants(self.comparison.kind)[:2] for law in floored]
+            ).swapaxes(0, 1)
             means.append((weights * mean).sum(axis=0))
             variances.append((weights * (np.abs(variance) + (mean - means[-1]) ** 2)).sum(axis=0))
         return means[0] - means[1], np.sqrt(variances[0] + variances[1])
@@ -218,7 +223,10 @@ class ConjugatePosterior(TruePosterior):
                 tail = special.betainc(low.a, high.a, special.expit(np.log(low.b / high.b) - gap))
             else:
                 tail, narrower = np.empty(self.count), mine[1] < theirs[1]
-                for chosen, outer, inner, sign in (narrower, high, low, 1), (~narrower, low, high, -1):
+                for chosen, outer, inner, sign in (
+                    (narrower, high, low, 1),
+                    (~narrower, low, high, -1),
+                ):
                     rows = np.flatnonzero(chosen)
                     for block in slices(len(rows), 4096):
                         at = rows[block]

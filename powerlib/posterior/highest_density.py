@@ -64,7 +64,9 @@ class TruePosterior(ABC):
         """Search over how the excluded mass is split between the two tails."""
 
         def ends(split: Array) -> list[Array]:
-            tails = (side * special.ndtri(outside * special.expit(side * split)) for side in (1, -1))
+            tails = (
+                side * special.ndtri(outside * special.expit(side * split)) for side in (1, -1)
+            )
             return [interpolate_rows(tail, scores, grid) for tail in tails]
 
         lower, upper = ends(np.broadcast_to(_SPLITS, (len(grid), len(_SPLITS))))

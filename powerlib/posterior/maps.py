@@ -28,7 +28,9 @@ _STEP_IN_SDS = 1e-4
 
 def bvm(family: Family, prior: Component, estimate: Array, size: Array) -> Mode:
     """The Bernstein-von Mises limit, which ignores the prior."""
-    return Mode(estimate, np.zeros(size.shape), covariance_factor(size * family.information(estimate)))
+    return Mode(
+        estimate, np.zeros(size.shape), covariance_factor(size * family.information(estimate))
+    )
 
 
 def laplace(family: Family, prior: Component, estimate: Array, size: Array) -> Mode:

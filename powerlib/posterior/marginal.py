@@ -75,7 +75,7 @@ class Marginal:
         nearest = (nearest.astype(np.intp) + len(bins) * np.arange(count)[:, None]).ravel()
         shifted = weights * offset
         mass, first, second = (
-            np.bincount(nearest, moment.ravel(), count * len(bins))
+            np.bincount(nearest, moment.ravel(), count * len(bins)).astype(float, copy=False)
             for moment in (weights, shifted, shifted * offset)
         )
         sides = (mass / 4 + second) / 2

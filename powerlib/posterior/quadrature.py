@@ -85,7 +85,7 @@ class Integrand:
         start = hybrid(family, prior, samples.near, np.full(len(samples), float(samples.size)))
         self.centre = start.location[self._order].T.copy()
         factor = np.moveaxis(start.factor[self._order], -1, 0)
-        self.factor = np.linalg.qr(factor.swapaxes(1, 2), mode="r").swapaxes(1, 2)
+        self.factor = np.linalg.qr(factor.swapaxes(1, 2)).R.swapaxes(1, 2)
         self.factor *= np.sign(np.einsum("mii->mi", self.factor))[:, None]
         widest = np.abs(self.factor[:, family.logarithmic[self._order]]).max((1, 2), initial=1)
         self.factor /= widest[:, None, None]
@@ -206,16 +206,18 @@ def choose_resolution(model: Model, prior: GroupPrior, probes: Samples) -> tuple
     tolerance = 2e-4 if count == 1 else 1.5e-3
     ladder = [step for step in RESOLUTIONS if len(step.line) ** count <= _MOST_NODES]
     coarse = integrate(model, prior, probes, ladder[0])
-    for chosen, finer in zip(ladder, ladder[1:], strict=False):
+    for finer in ladder[1:]:
         fine = integrate(model, prior, probes, finer)
-        gaps = [one.distance(two) for one, two in zip(coarse.marginals, fine.marginals, strict=True)]
+        gaps = [
+            one.distance(two) for one, two in zip(coarse.marginals, fine.marginals, strict=True)
+        ]
         errors = np.nan_to_num((fine.weights * gaps).sum(axis=0) * fine.proper, nan=1)
         if np.quantile(errors, 0.95) < tolerance:
             break
-        coarse = fine
-    else:
-        chosen = ladder[-1] if count == 1 else chosen
-    return chosen, float(np.median(errors))
+        # In several dimensions the finest grid is too slow for more than checking.
+        if count == 1 or finer is not ladder[-1]:
+            coarse = fine
+    return coarse.marginals[0].resolution, float(np.median(errors))
 
 
 def integrate(

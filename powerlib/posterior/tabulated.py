@@ -13,7 +13,9 @@ from powerlib.posterior.quadrature import GroupPosterior
 
 
 class TabulatedPosterior(TruePosterior):
-    def __init__(self, comparison: Comparison, groups: tuple[GroupPosterior, GroupPosterior]):
+    def __init__(
+        self, comparison: Comparison, groups: tuple[GroupPosterior, GroupPosterior]
+    ) -> None:
         super().__init__(comparison, len(groups[0].proper))
         self._groups = groups
         self.proper = groups[0].proper & groups[1].proper

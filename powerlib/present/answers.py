@@ -5,7 +5,7 @@ from functools import partial
 from pathlib import Path
 
 from powerlib.present import rows
-from powerlib.present.tables import Table
+from powerlib.present.tables import power_table, size_table
 from powerlib.results import query
 from powerlib.results.storage import open_results
 
@@ -16,7 +16,9 @@ def print_query(path: Path, conditions: list[str], curves: bool, form: str, most
     for condition in conditions:
         name, equals, value = condition.partition("=")
         if not equals:
-            raise query.ResultsError(f"--where {condition}: write AXIS=VALUE, such as method=laplace.")
+            raise query.ResultsError(
+                f"--where {condition}: write AXIS=VALUE, such as method=laplace."
+            )
         where.setdefault(name.strip(), []).append(value.strip())
     with open_results(path) as results:
         try:
@@ -30,9 +32,13 @@ def print_query(path: Path, conditions: list[str], curves: bool, form: str, most
                 write = rows.write_csv if form == "csv" else rows.write_json
                 write((rows.curve_rows if curves else rows.size_rows)(chosen, adjust), sys.stdout)
             else:
-                table = (Table.of_power if curves else Table.of)(adjust(chosen) if adjust else chosen, most)
+                table = (power_table if curves else size_table)(
+                    adjust(chosen) if adjust else chosen, most
+                )
                 print(table.text(), end="")
         except query.ResultsError as error:
             raise query.ResultsError(f"{path}: {error}") from None
         except (RuntimeError, KeyError) as error:  # netCDF finds a damaged chunk only on reading it
-            raise query.ResultsError(f"{path}: the file is damaged ({error}). Run the study again.") from None
+            raise query.ResultsError(
+                f"{path}: the file is damaged ({error}). Run the study again."
+            ) from None

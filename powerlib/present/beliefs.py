@@ -21,13 +21,19 @@ LEVELS = special.ndtr(np.linspace(-2.8, 2.8, 29))
 
 def density(part: Distribution | Mixture, support: Support) -> tuple[Array, Array]:
     """A proper prior's density on the parameter's natural scale."""
-    pairs = list(zip(part.weights, part.components, strict=True)) if isinstance(part, Mixture) else [(1.0, part)]
+    pairs = (
+        list(zip(part.weights, part.components, strict=True))
+        if isinstance(part, Mixture)
+        else [(1.0, part)]
+    )
     levels = special.ndtr(np.linspace(-2.7, 2.7, 45))
     x = np.unique([support.natural(one.linked_quantile(levels)) for _, one in pairs])
     x = x[support.contains(x)]
     slope = {Support.REAL: 1, Support.POSITIVE: x, Support.UNIT: x * (1 - x)}[support]
     with numerical_context():
-        return x, sum(weight * np.exp(one.terms(support.link(x))[0]) for weight, one in pairs) / slope
+        return x, sum(
+            weight * np.exp(one.terms(support.link(x))[0]) for weight, one in pairs
+        ) / slope
 
 
 def prior_contrasts(model: Model, priors: Priors) -> Array | None:
@@ -36,13 +42,20 @@ def prior_contrasts(model: Model, priors: Priors) -> Array | None:
         return None
     points = Uniforms(2 * len(priors[0].parts), generator(0, Stream.PRIOR_MASS)).take(_DRAWS)
     with numerical_context():
-        draws = model.contrast(*(prior.draw(model.family, own) for prior, own in zip(priors, np.split(points, 2), strict=True)))
+        draws = model.contrast(
+            *(
+                prior.draw(model.family, own)
+                for prior, own in zip(priors, np.split(points, 2), strict=True)
+            )
+        )
     return None if np.isnan(draws).mean() > 0.001 else np.sort(draws[~np.isnan(draws)])
 
 
 def design_contrasts(model: Model, design: Design) -> Array:
     with numerical_context():
-        return np.sort(model.contrast(*design.draw(model, _DRAWS // 4, generator(0, Stream.DESIGN))))
+        return np.sort(
+            model.contrast(*design.draw(model, _DRAWS // 4, generator(0, Stream.DESIGN)))
+        )
 
 
 def theta_curve(model: Model, contrasts: Array) -> dict[str, Any]:

@@ -17,7 +17,14 @@ from matplotlib.figure import Figure
 
 # Colour-blind-safe, and paired with dashes so that a figure survives printing in grey.
 COLOURS = [sns.color_palette("colorblind")[index] for index in (0, 1, 2, 3, 4, 9)]
-DASHES = ["-", (0, (5, 1.5)), (0, (4, 1.2, 1, 1.2)), (0, (1.5, 1)), (0, (8, 2)), (0, (3, 1, 1, 1, 1, 1))]
+DASHES = [
+    "-",
+    (0, (5, 1.5)),
+    (0, (4, 1.2, 1, 1.2)),
+    (0, (1.5, 1)),
+    (0, (8, 2)),
+    (0, (3, 1, 1, 1, 1, 1)),
+]
 INK = "0.25"
 SIZE_LABEL = "Sample size in group 1"
 _MAIN_FONT = "DejaVu Sans"
@@ -27,7 +34,10 @@ _CHARACTERS_PER_INCH = 14
 @cache
 def _font_with(character: str) -> str | None:
     """An installed font that has this character."""
-    fonts = sorted(font_manager.fontManager.ttflist, key=lambda font: (font.name != _MAIN_FONT, font.style != "normal", font.name))
+    fonts = sorted(
+        font_manager.fontManager.ttflist,
+        key=lambda font: (font.name != _MAIN_FONT, font.style != "normal", font.name),
+    )
     for font in fonts:
         usable = "Last Resort" not in font.name and "Emoji" not in font.name
         if usable and font_manager.get_font(font.fname).get_char_index(ord(character)):
@@ -46,16 +56,27 @@ def style(content: str = "") -> Iterator[None]:
     """`content` is the users' text, for which further fonts may be needed."""
     extra = {_font_with(character) for character in set(content) if not character.isascii()}
     fonts = [_MAIN_FONT, *sorted(font for font in extra - {_MAIN_FONT} if font)]
-    settings = {"font.family": fonts, "grid.color": "0.92", "axes.edgecolor": "0.6", "text.usetex": False}
+    settings = {
+        "font.family": fonts,
+        "grid.color": "0.92",
+        "axes.edgecolor": "0.6",
+        "text.usetex": False,
+    }
     settings |= {"text.parse_math": True, "pdf.fonttype": 42, "axes.formatter.useoffset": False}
-    with mpl.rc_context(sns.axes_style("whitegrid") | sns.plotting_context("paper", 1.1) | settings):
+    with mpl.rc_context(
+        sns.axes_style("whitegrid") | sns.plotting_context("paper", 1.1) | settings
+    ):
         yield
 
 
-def panels(rows: int = 1, columns: int = 1, *, legend: bool = False, **sharing: Any) -> tuple[Figure, Any]:
+def panels(
+    rows: int = 1, columns: int = 1, *, legend: bool = False, **sharing: Any
+) -> tuple[Figure, Any]:
     width = (6.2 if columns == 1 else 1 + 3.1 * columns) + 1.6 * legend
     height = 4.6 if rows == columns == 1 else 1.4 + 2.6 * rows
-    figure, axes = plt.subplots(rows, columns, figsize=(width, height), squeeze=False, layout="constrained", **sharing)
+    figure, axes = plt.subplots(
+        rows, columns, figsize=(width, height), squeeze=False, layout="constrained", **sharing
+    )
     plt.close(figure)  # the caller owns it, and a notebook shows it once
     return figure, axes
 
@@ -67,15 +88,26 @@ def finish(figure: Figure, title: str, caption: str) -> Figure:
     above, below = 0.2 + 0.22 * (title.count("\n") + 1), 0.1 + 0.15 * (caption.count("\n") + 1)
     total = height + above + below - 0.6
     figure.set_size_inches(width, total)
-    figure.get_layout_engine().set(rect=(0, below / total, 1, 1 - (above + below) / total))  # type: ignore[union-attr, call-arg]
+    room = (0, below / total, 1, 1 - (above + below) / total)
+    figure.set_layout_engine("constrained", wspace=0.05, rect=room)
     figure.text(0.1 / width, 1 - 0.1 / total, title, va="top", fontsize=12, weight="bold")
     figure.text(0.1 / width, 0.08 / total, caption, va="bottom", fontsize=8, color=INK)
     return figure
 
 
-def legend(figure: Figure, handles: Sequence[Any], labels: Sequence[str], title: str | None = None) -> None:
+def legend(
+    figure: Figure, handles: Sequence[Any], labels: Sequence[str], title: str | None = None
+) -> None:
     # Labels are set afterwards, since matplotlib hides those that start with an underscore.
-    made = figure.legend(handles, ["x"] * len(labels), loc="outside right center", frameon=False, handlelength=2.6, title=title and text(title, 20), alignment="left")
+    made = figure.legend(
+        handles,
+        ["x"] * len(labels),
+        loc="outside right center",
+        frameon=False,
+        handlelength=2.6,
+        title=title and text(title, 20),
+        alignment="left",
+    )
     for entry, label in zip(made.get_texts(), labels, strict=True):
         entry.set_text(text(label, 22))
 
@@ -86,7 +118,15 @@ def log_scale(axes: Axes, which: str) -> None:
     low, high = axis.get_view_interval()
     getattr(axes, f"set_{which}scale")("log")
     span = np.log10(high / low) if low > 0 else 3
-    steps = (1, 1.5, 2, 3, 5, 7) if span < 1 else (1, 2, 5) if span < 2 else (1, 3) if span < 3.2 else (1,)
+    steps = (
+        (1, 1.5, 2, 3, 5, 7)
+        if span < 0.8
+        else (1, 2, 5)
+        if span < 1.8
+        else (1, 3)
+        if span < 3.2
+        else (1,)
+    )
     axis.set_major_locator(ticker.LogLocator(subs=steps) if span > 0.4 else ticker.MaxNLocator(5))
     axis.set_major_formatter(ticker.FuncFormatter(lambda value, _: _short(value)))
     axis.set_minor_locator(ticker.NullLocator())
@@ -99,4 +139,6 @@ def _short(value: float) -> str:
 
 
 def nothing(axes: Axes, reason: str) -> None:
-    axes.text(0.5, 0.5, text(reason, 36), transform=axes.transAxes, ha="center", va="center", color=INK)
+    axes.text(
+        0.5, 0.5, text(reason, 36), transform=axes.transAxes, ha="center", va="center", color=INK
+    )

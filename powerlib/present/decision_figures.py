@@ -8,7 +8,7 @@ import xarray as xr
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
-from scipy import special
+from scipy import ndimage, special
 
 from powerlib.curves.explorations import Explorer
 from powerlib.curves.question import Question
@@ -18,8 +18,31 @@ from powerlib.present.canvas import COLOURS, DASHES, INK, SIZE_LABEL, text
 from powerlib.present.view import View
 from powerlib.study.study import CELL, Study
 
-_CHOSEN: dict[str, Any] = {"marker": "*", "ms": 13, "color": COLOURS[3], "mec": "white", "ls": "", "zorder": 6}
-_GAMMAS = (0.001, 0.01, 0.05, 0.2, 0.5, 0.7, 0.8, 0.9, 0.95, 0.975, 0.99, 0.999, 0.9999, 0.99999, 0.999999)
+_CHOSEN: dict[str, Any] = {
+    "marker": "*",
+    "ms": 13,
+    "color": COLOURS[3],
+    "mec": "white",
+    "ls": "",
+    "zorder": 6,
+}
+_GAMMAS = (
+    0.001,
+    0.01,
+    0.05,
+    0.2,
+    0.5,
+    0.7,
+    0.8,
+    0.9,
+    0.95,
+    0.975,
+    0.99,
+    0.999,
+    0.9999,
+    0.99999,
+    0.999999,
+)
 _CONTROL_ERRORS = 2
 
 
@@ -27,11 +50,17 @@ def question_of(cell: xr.Dataset, study: Study) -> Question:
     """The question that one cell and target answers."""
     at = {}
     for axis in CELL:
-        labels = [entry.value if axis == "allocation" else entry.label for entry in study.axes[axis]]
+        labels = [
+            entry.value if axis == "allocation" else entry.label for entry in study.axes[axis]
+        ]
         at[axis] = labels.index(cell[axis].item())
     spans = (slice(at[axis], at[axis] + 1) for axis in ("interval", "allocation"))
     question = study.question(at["design"], at["prior"], at["method"], *spans)
-    return replace(question, criteria=(question.criteria[at["criterion"]],), targets=(cell["target_power"].item(),))
+    return replace(
+        question,
+        criteria=(question.criteria[at["criterion"]],),
+        targets=(cell["target_power"].item(),),
+    )
 
 
 def _no_design() -> tuple[Figure, str]:
@@ -47,38 +76,76 @@ def operating(view: View, study: Study) -> tuple[Figure, str]:
     if np.isnan(size):
         return _no_design()
     explorer = Explorer(question_of(cell, study))
-    sizes = np.unique(np.geomspace(max(size / 3, 2), min(size * 3, cell["n"].values.max()), 17).round().astype(int))
+    sizes = np.unique(
+        np.geomspace(max(size / 3, 2), min(size * 3, cell["n"].values.max()), 17)
+        .round()
+        .astype(int)
+    )
     scores = normal_score(gamma) + np.linspace(-1, 1, 13)
     power, error = explorer.critical_values(sizes, special.ndtr(-scores))
     calibrated = cell["criterion_kind"].item() == "type1_error"
-    rate = cell["criterion_value"].item() if calibrated else error[len(scores) // 2, np.abs(sizes - size).argmin()]
+    rate = (
+        cell["criterion_value"].item()
+        if calibrated
+        else error[len(scores) // 2, np.abs(sizes - size).argmin()]
+    )
     rate = rate if calibrated or "type1_error" not in cell else cell["type1_error"].item()
 
     figure, (axes,) = canvas.panels(1, 2, legend=True, sharex=True, sharey=True)
     figure.set_figheight(4.8)
-    slack = np.minimum(normal_score(power) - normal_score(target), np.nan_to_num(normal_score(rate) - normal_score(error), nan=9))
+    margins = normal_score(power) - normal_score(target), normal_score(rate) - normal_score(error)
+    # On a finer grid, so that the region keeps the corner where the two bounds meet.
+    fine = [
+        ndimage.zoom(values, 8, order=1)
+        for values in (sizes.astype(float), scores, *np.nan_to_num(margins, nan=9))
+    ]
     contours = (
         ("Power", power, (0.1, 0.3, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95, 0.99), target),
         ("Type I error", error, (1e-4, 0.001, 0.005, 0.01, 0.025, 0.05, 0.1, 0.2, 0.3, 0.5), rate),
     )
-    for panel, colour, (title, values, marks, bound) in zip(axes, (COLOURS[0], COLOURS[1]), contours, strict=True):
-        panel.set(title=title, xlabel=f"{SIZE_LABEL} (log scale)", xlim=sizes[[0, -1]], ylim=scores[[0, -1]])
+    for panel, colour, (title, values, usual, bound) in zip(
+        axes, (COLOURS[0], COLOURS[1]), contours, strict=True
+    ):
+        panel.set(
+            title=title,
+            xlabel=f"{SIZE_LABEL} (log scale)",
+            xlim=sizes[[0, -1]],
+            ylim=scores[[0, -1]],
+        )
         canvas.log_scale(panel, "x")
-        panel.contourf(sizes, scores, slack, [0, 99], colors=[COLOURS[2]], alpha=0.2)
+        panel.contourf(*fine[:2], np.minimum(*fine[2:]), [0, 99], colors=[COLOURS[2]], alpha=0.2)
         panel.plot(size, normal_score(gamma), **_CHOSEN)
         if np.isnan(values).all():
             canvas.nothing(panel, "No null design exists.")
             continue
-        marks = sorted({mark for mark in marks if abs(normal_score(mark) - normal_score(bound)) > 0.12} | {bound})
+        marks = sorted(
+            {mark for mark in usual if abs(normal_score(mark) - normal_score(bound)) > 0.12}
+            | {bound}
+        )
         widths = [2.2 if mark == bound else 0.8 for mark in marks]
-        lines = panel.contour(sizes, scores, normal_score(values), normal_score(np.array(marks)), colors=[colour], linewidths=widths, linestyles="-")
+        lines = panel.contour(
+            sizes,
+            scores,
+            normal_score(values),
+            normal_score(np.array(marks)),
+            colors=[colour],
+            linewidths=widths,
+            linestyles="-",
+        )
         panel.clabel(lines, fmt=lambda score: f"{special.ndtr(score):.3g}", fontsize=8)
     ticks = [tick for tick in _GAMMAS if scores[0] <= normal_score(tick) <= scores[-1]]
     axes[0].set_yticks(normal_score(np.array(ticks)), map(words.number, ticks))
     axes[0].set_ylabel("Critical value (posterior probability)")
-    labels = [f"Feasible: power of {target:g} or more" + f", type I error of {rate:.3g} or less" * bool(rate == rate), f"Chosen: n1 = {size:,.0f}, critical value {gamma:.5g}"]
+    labels = [
+        f"Feasible: power of {target:g} or more"
+        + f", type I error of {rate:.3g} or less" * bool(rate == rate),
+        f"Chosen: n1 = {size:,.0f}, critical value {gamma:.5g}",
+    ]
     canvas.legend(figure, [Patch(color=COLOURS[2], alpha=0.2), Line2D([], [], **_CHOSEN)], labels)
-    return figure, f"Contours are computed by {explorer.method}; the bold ones bound the feasible region."
+    return (
+        figure,
+        f"Contours are computed by {explorer.method}; the bold ones bound the feasible region.",
+    )
 
 
 def cost(view: View, study: Study) -> tuple[Figure, str]:
@@ -98,10 +165,23 @@ def cost(view: View, study: Study) -> tuple[Figure, str]:
     (star,) = panel.plot(ratio, best[2], **_CHOSEN)
     (dot,) = panel.plot(own, listed, "o", color=INK, mfc="white", mew=1.5)
     top = np.nanmax([min(np.nanmax([*total, best[2]]), 2.5 * best[2]), listed]) * 1.08
-    panel.set(xlim=ratios[[0, -1]], ylim=(0, top), xlabel="Allocation, n2 / n1 (log scale)", ylabel="Total cost")
+    panel.set(
+        xlim=ratios[[0, -1]],
+        ylim=(0, top),
+        xlabel="Allocation, n2 / n1 (log scale)",
+        ylabel="Total cost",
+    )
     canvas.log_scale(panel, "x")
-    labels = ["Cost of reaching the target", f"Cheapest: n1 = {best[0]:,.0f}, n2 = {best[1]:,.0f}, cost {best[2]:,.10g}", f"Listed allocation: cost {listed:,.10g}"]
-    canvas.legend(figure, [line, star, dot][: 2 + bool(np.isfinite(listed))], labels[: 2 + bool(np.isfinite(listed))])
+    labels = [
+        "Cost of reaching the target",
+        f"Cheapest: sizes {best[0]:,.0f} and {best[1]:,.0f}, cost {best[2]:,.10g}",
+        f"Listed allocation: cost {listed:,.10g}",
+    ]
+    canvas.legend(
+        figure,
+        [line, star, dot][: 2 + bool(np.isfinite(listed))],
+        labels[: 2 + bool(np.isfinite(listed))],
+    )
     unit = " and ".join(words.number(costs[group]) for group in ("group1", "group2"))
     return figure, f"One unit costs {unit} in groups 1 and 2. The line is from a fast method."
 
@@ -123,21 +203,45 @@ def effect(view: View, study: Study) -> tuple[Figure, str]:
     moved = question.model.family.moved
     shifts = {"Group 2 as designed": 0.0}
     if any(study.resolved["priors"][cell["prior"].item()].values()):
-        shifts |= {f"Group 2's {moved} {_CONTROL_ERRORS} standard errors {word}": side * shift for word, side in (("higher", 1), ("lower", -1))}
+        shifts |= {
+            f"Group 2's {moved} {_CONTROL_ERRORS} standard errors {word}": side * shift
+            for word, side in (("higher", 1), ("lower", -1))
+        }
     curves = [explorer.effects(contrasts, int(size), 1 - gamma, one) for one in shifts.values()]
-    handles = [panel.plot(theta, power, color=COLOURS[k], ls=DASHES[k], lw=1.8)[0] for k, power in enumerate(curves)]
+    handles = [
+        panel.plot(theta, power, color=COLOURS[k], ls=DASHES[k], lw=1.8)[0]
+        for k, power in enumerate(curves)
+    ]
     panel.axhline(target, color=INK, ls=":", lw=0.8)
     margin = normal_score(curves[0]) - normal_score(target)
     steps = np.flatnonzero(margin[:-1] * margin[1:] < 0)
-    edges = comparison.theta(contrasts[steps] + np.diff(contrasts)[steps] * margin[steps] / (margin[steps] - margin[steps + 1]))
-    handles += panel.plot(edges, np.full(len(edges), target), "o", color=COLOURS[0], mfc="white", mew=1.5)
-    inside = np.clip([cell["interval_lower"].item(), cell["interval_upper"].item()], theta[0], theta[-1])
+    edges = comparison.theta(
+        contrasts[steps]
+        + np.diff(contrasts)[steps] * margin[steps] / (margin[steps] - margin[steps + 1])
+    )
+    handles += panel.plot(
+        edges, np.full(len(edges), target), "o", color=COLOURS[0], mfc="white", mew=1.5
+    )
+    inside = np.clip(
+        [cell["interval_lower"].item(), cell["interval_upper"].item()], theta[0], theta[-1]
+    )
     handles.append(panel.axvspan(*inside, color="0.5", alpha=0.1, lw=0))
     wording = words.wording_of(cell)
-    panel.set(xlim=theta[[0, -1]], ylim=(-0.02, 1.02), xlabel=text(f"True {wording.theta_axis} (θ)", 70), ylabel="Probability of meeting the criterion")
-    detectable = f"Detectable from θ = {' to '.join(f'{edge:.3g}' for edge in edges)}" if len(edges) else "The target is not crossed"
+    panel.set(
+        xlim=theta[[0, -1]],
+        ylim=(-0.02, 1.02),
+        xlabel=text(f"True {wording.theta_axis} (θ)", 70),
+        ylabel="Probability of meeting the criterion",
+    )
+    detectable = (
+        f"Detectable from θ = {' to '.join(f'{edge:.3g}' for edge in edges)}"
+        if len(edges)
+        else "The target is not crossed"
+    )
     canvas.legend(figure, handles, [*shifts, detectable, f"H1: {wording.interval(0)}"])
     return figure, (
-        f"At n1 = {size:,.0f} and n2 = {cell['n2'].item():,.0f}, by {explorer.method}. Group 1 is moved to give each θ."
-        + " Moving group 2 puts the truth in conflict with its prior." * (len(shifts) > 1)
+        f"At n1 = {size:,.0f} and n2 = {cell['n2'].item():,.0f}, by {explorer.method}. "
+        "Group 1 is moved to give each θ."
+        + " Moving group 2 puts the truth in conflict with its prior."
+        * (len(shifts) > 1)
     )

@@ -10,7 +10,7 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from powerlib.curves.solve import numerical_context
-from powerlib.present import canvas, decision_figures, grid_figures, input_figures
+from powerlib.present import canvas, decision_figures, grid_figures, input_figures, words
 from powerlib.present.view import MOST_LEVELS, sweeps, view
 from powerlib.results.query import ResultsError, stored_study, with_all_axes
 from powerlib.study.entries import FIGURE_KINDS
@@ -109,7 +109,9 @@ def plot(
 def _study_of(results: xr.Dataset) -> Study:
     spec = stored_study(results)
     if spec["model"].keys() & {"file", "import"}:
-        raise ResultsError("this figure would run your model's code. To allow that, pass `study=load_study(...)`.")
+        raise ResultsError(
+            "this figure would run your model's code. To allow that, pass `study=load_study(...)`."
+        )
     return load_study(spec)
 
 
@@ -129,14 +131,18 @@ def _first_recommendation(results: xr.Dataset, fixed: dict[str, Any]) -> dict[st
     cell, free = view(results, {}, fixed).data, {"design", "interval"} - named
     sizes = results["n1"].sel({axis: cell[axis].values for axis in AXES if axis not in free})
     found = np.argwhere(np.isfinite(sizes.values))
-    return fixed | {axis: sizes[axis].values[found[0, AXES.index(axis)]] for axis in free if found.size}
+    return fixed | {
+        axis: sizes[axis].values[found[0, AXES.index(axis)]] for axis in free if found.size
+    }
 
 
 def _varying(results: xr.Dataset, taken: set[str]) -> list[str]:
     return [axis for axis in _COMPARED if results.sizes[axis] > 1 and axis not in taken]
 
 
-def _completed(results: xr.Dataset, kind: str, roles: dict[str, str], fixed: Mapping[str, Any]) -> dict[str, str]:
+def _completed(
+    results: xr.Dataset, kind: str, roles: dict[str, str], fixed: Mapping[str, Any]
+) -> dict[str, str]:
     """Fill in the roles that a figure needs, and the optional ones if none was given."""
     for role in [role for role in ("x", "y") if role in ROLES_BY_KIND.get(kind, ())]:
         choices = [one.name for one in sweeps(coordinates_of(results))] + _varying(results, set())
@@ -150,11 +156,13 @@ def _completed(results: xr.Dataset, kind: str, roles: dict[str, str], fixed: Map
 
 
 def default_figures(results: xr.Dataset) -> list[dict[str, Any]]:
-    """At most twelve, however large the grid."""
+    """At most eleven, and one of any pilot data, however large the grid."""
     varying, swept = _varying(results, set()), sweeps(coordinates_of(results))
     figures: list[dict[str, Any]] = [{"kind": "power_curves"}]
     if rest := varying[3:]:
-        figures.append({"kind": "power_curves", **dict(zip(("hue", "columns", "rows"), rest, strict=False))})
+        figures.append(
+            {"kind": "power_curves", **dict(zip(("hue", "columns", "rows"), rest, strict=False))}
+        )
     figures += [{"kind": "sample_size", "x": one.name} for one in swept[:_MOST_SWEEP_FIGURES]]
     if len(swept) > 1:
         figures.append({"kind": "heat_map", "x": swept[0].name, "y": swept[1].name})
@@ -162,7 +170,6 @@ def default_figures(results: xr.Dataset) -> list[dict[str, Any]]:
         "operating": "type1_error" in results,
         "cost": "optimal_cost" in results,
         "effect": "type1_error" in results or "optimal_cost" in results,
-        "pilot": "pilot" in results.attrs,
     }
     return figures + [{"kind": kind} for kind, wanted in extras.items() if wanted]
 
@@ -177,9 +184,15 @@ def save(figure: Figure, stem: Path) -> None:
 def save_all(results: xr.Dataset, study: Study, folder: Path) -> None:
     """The study's own figures, or else the default ones, as PNG and PDF."""
     names: set[str] = set()
-    for request in study.resolved.get("figures", default_figures(results)):
+    pilot = words.wording_of(results).pilot
+    requests = study.resolved.get("figures", default_figures(results))
+    for request in [*requests, *[{"kind": "pilot"}] * bool(pilot and pilot.get("drawn", True))]:
         along = [request[role] for role in ("x", "y", "hue") if role in request][:2]
-        name = base = re.sub(r"[^A-Za-z0-9]+", "_", "_by_".join([request["kind"], "_and_".join(along)] if along else [request["kind"]]))
+        name = base = re.sub(
+            r"[^A-Za-z0-9]+",
+            "_",
+            "_by_".join([request["kind"], "_and_".join(along)] if along else [request["kind"]]),
+        )
         while name in names:
             name = f"{base}_{len(names) + 1}"
         names.add(name)

@@ -26,7 +26,10 @@ def _facets(view: View, **sharing: Any) -> tuple[Figure, Any]:
     shape = [len(view.levels.get(role, [None])) for role in ("rows", "columns")]
     figure, axes = canvas.panels(*shape, legend="hue" in view.roles, **sharing)
     if "hue" in view.roles:
-        handles = [Line2D([], [], color=colour, ls=dash, lw=1.8) for colour, dash in zip(COLOURS, DASHES, strict=True)]
+        handles = [
+            Line2D([], [], color=colour, ls=dash, lw=1.8)
+            for colour, dash in zip(COLOURS, DASHES, strict=True)
+        ]
         labels = list(map(level_text, view.levels["hue"]))
         canvas.legend(figure, handles[: len(labels)], labels, view.title("hue"))
     return figure, axes
@@ -34,10 +37,16 @@ def _facets(view: View, **sharing: Any) -> tuple[Figure, Any]:
 
 def _series(view: View, axes: Any) -> Iterator[tuple[Axes, dict[str, Any], xr.Dataset]]:
     """Each line's panel, its style, and its cells."""
-    rows, columns, hues = (list(enumerate(view.levels.get(role, [None]))) for role in ("rows", "columns", "hue"))
+    rows, columns, hues = (
+        list(enumerate(view.levels.get(role, [None]))) for role in ("rows", "columns", "hue")
+    )
     for (i, row), (j, column) in itertools.product(rows, columns):
         named = {"rows": row, "columns": column}
-        titles = [text(f"{view.title(role)}: {level_text(level)}", 36) for role, level in named.items() if role in view.roles]
+        titles = [
+            text(f"{view.title(role)}: {level_text(level)}", 36)
+            for role, level in named.items()
+            if role in view.roles
+        ]
         axes[i, j].set_title("\n".join(titles), fontsize=9)
         for k, hue in hues:
             if (cells := view.cells(**named, hue=hue)) is not None:
@@ -76,19 +85,25 @@ def _curve(panel: Axes, look: dict[str, Any], cell: xr.Dataset) -> None:
     simulated = cell["power_source"].values.ravel() == Source.SIMULATED
     errors = 2 * cell["power_se"].values.ravel()[simulated]
     if simulated.any():
-        panel.errorbar(sizes[simulated], power[simulated], errors, fmt="s", ms=3, color=look["color"])
+        panel.errorbar(
+            sizes[simulated], power[simulated], errors, fmt="s", ms=3, color=look["color"]
+        )
     found, targets = cell["n1"].values.ravel(), cell["target_power"].values
     panel.plot(found, targets, "o", ms=6, mfc="white", mew=1.5, color=look["color"], zorder=5)
 
 
 def power_curves(view: View) -> tuple[Figure, str]:
-    data = view.data[[name for name in view.data.data_vars if "power" in str(name) or name == "n1"]].load()
+    data = view.data[
+        [name for name in view.data.data_vars if "power" in str(name) or name == "n1"]
+    ].load()
     view = replace(view, data=data)
     figure, axes = _facets(view, sharey=True, sharex="col")
     marked: dict[Axes, list[tuple[Any, Array, Array]]] = {}
     for panel, look, cell in _series(view, axes):
         _curve(panel, look, cell)
-        marked.setdefault(panel, []).append((look["color"], cell["n1"].values.ravel(), cell["target_power"].values))
+        marked.setdefault(panel, []).append(
+            (look["color"], cell["n1"].values.ravel(), cell["target_power"].values)
+        )
     for j, column in enumerate(view.levels.get("columns", [None])):
         for panel in axes[:, j]:
             panel.set(xlim=size_window(view.cells(columns=column) or data), ylim=(-0.02, 1.02))
@@ -96,8 +111,12 @@ def power_curves(view: View) -> tuple[Figure, str]:
     for panel, series in marked.items():
         _target_lines(panel, series)
     _label_edges(axes, f"{SIZE_LABEL} (log scale)", "Power")
-    notes = "Dotted lines are target powers; circles and numbers are the recommended sizes of group 1."
-    notes += " Squares are simulated sizes, with two standard errors." * bool((data["power_source"] == Source.SIMULATED).any())
+    notes = (
+        "Dotted lines are target powers; circles and numbers are the recommended sizes of group 1."
+    )
+    notes += " Squares are simulated sizes, with two standard errors." * bool(
+        (data["power_source"] == Source.SIMULATED).any()
+    )
     return figure, notes + " Faint lines are single replicates." * ("replicate_power" in data)
 
 
@@ -105,14 +124,29 @@ def _target_lines(panel: Axes, series: list[tuple[Any, Array, Array]]) -> None:
     """Write each target's sizes along its line, where they cannot collide with one another."""
     targets = sorted({target for *_, own in series for target in own})
     roomy = len(targets) == 1 or np.diff(targets).min() >= 0.045
+    # Rising curves leave room above a line on the left, and below it on the right.
+    low, high = np.log(panel.get_xlim())
+    on_left = not any((np.log(sizes) < 0.7 * low + 0.3 * high).any() for _, sizes, _ in series)
     for target in targets:
         panel.axhline(target, color=INK, ls=":", lw=0.8)
-        offset = 3.0
-        for colour, sizes, own in series if roomy else ():
-            for size in sizes[own == target]:
-                label = f"{size:,.0f}" if np.isfinite(size) else "none"
-                panel.annotate(label, (0, target), (offset, 2), panel.get_yaxis_transform(), "offset points", color=colour, fontsize=7.5, weight="bold", annotation_clip=False, in_layout=False)
-                offset += 5.4 * len(label) + 4
+        labels = [
+            (colour, f"{size:,.0f}" if np.isfinite(size) else "none")
+            for colour, sizes, own in series
+            for size in sizes[own == target]
+        ]
+        starts = np.cumsum([3, *(5.4 * len(label) + 4 for _, label in labels)])
+        for (colour, label), start in zip(labels if roomy else (), starts, strict=False):
+            panel.annotate(
+                label,
+                (0 if on_left else 1, target),
+                (start, 2) if on_left else (start - starts[-1], -9),
+                panel.get_yaxis_transform(),
+                "offset points",
+                color=colour,
+                fontsize=7.5,
+                weight="bold",
+                in_layout=False,
+            )
 
 
 def sample_size(view: View) -> tuple[Figure, str]:
@@ -123,10 +157,20 @@ def sample_size(view: View) -> tuple[Figure, str]:
         x, y = cells[along.name].values, cells["n1"].values.ravel()
         x = x if along.numeric else np.array([levels.index(value) for value in x])
         order = np.argsort(x)
+        look["ls"] = look["ls"] if along.numeric else ""
         # Not seaborn's lineplot, which would join a line across the cells that have no size.
-        panel.plot(x[order], y[order], marker="o", ms=4 if len(x) < 20 else 2, lw=1.6, **look | ({} if along.numeric else {"ls": ""}))
+        panel.plot(
+            x[order],
+            y[order],
+            marker="o",
+            ms=4 if len(x) < 20 else 2,
+            lw=1.6,
+            **look,
+        )
         if not along.numeric:
-            panel.set_xticks(range(len(levels)), [text(level, 18) for level in levels], rotation=30, ha="right")
+            panel.set_xticks(
+                range(len(levels)), [text(level, 18) for level in levels], rotation=30, ha="right"
+            )
     sizes = view.data["n1"].values
     found = sizes[np.isfinite(sizes)]
     wide = bool(found.size and found.max() > 8 * found.min())
@@ -146,8 +190,15 @@ def heat_map(view: View) -> tuple[Figure, str]:
     view = replace(view, data=view.data[["n1"]].load())
     xs, ys = view.levels["x"], view.levels["y"][::-1]
     sizes = np.full((len(ys), len(xs)), np.nan)
-    columns, rows = (view.data[view.roles[role].name].broadcast_like(view.data["n1"]).transpose(*view.data["n1"].dims) for role in "xy")
-    for x, y, size in zip(columns.values.flat, rows.values.flat, view.data["n1"].values.flat, strict=True):
+    columns, rows = (
+        view.data[view.roles[role].name]
+        .broadcast_like(view.data["n1"])
+        .transpose(*view.data["n1"].dims)
+        for role in "xy"
+    )
+    for x, y, size in zip(
+        columns.values.flat, rows.values.flat, view.data["n1"].values.flat, strict=True
+    ):
         sizes[ys.index(y), xs.index(x)] = size
     figure, ((panel,),) = canvas.panels(legend=True)
     if np.isnan(sizes).all():
@@ -160,7 +211,9 @@ def heat_map(view: View) -> tuple[Figure, str]:
         norm=LogNorm(np.nanmin(sizes) / 1.01, np.nanmax(sizes) * 1.01),
         annot=True,
         fmt=",.0f",
-        annot_kws={"fontsize": float(np.clip(540 / len(xs) / len(f"{np.nanmax(sizes):,.0f}"), 4, 9))},
+        annot_kws={
+            "fontsize": float(np.clip(540 / len(xs) / len(f"{np.nanmax(sizes):,.0f}"), 4, 9))
+        },
         xticklabels=[text(level_text(level), 18) for level in xs],
         yticklabels=[text(level_text(level), 24) for level in ys],
         cbar_kws={"label": SIZE_LABEL},

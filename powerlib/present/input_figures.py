@@ -21,16 +21,30 @@ def pilot(view: View) -> tuple[Figure, str]:
     for index, (panel, group) in enumerate(zip(axes, summary["groups"], strict=True), start=1):
         shape = group["histogram"]
         panel.stairs(shape["heights"], shape["edges"], fill=True, color=COLOURS[0], alpha=0.35)
-        panel.plot(shape["x"], shape["density"], color=COLOURS[3], lw=1.5, marker="o" if shape["discrete"] else "", ms=2.5)
-        panel.set_title(text(f"Group {index}: {group['name']} ({group['observations']:,} observations)", 36), fontsize=9)
+        panel.plot(
+            shape["x"],
+            shape["density"],
+            color=COLOURS[3],
+            lw=1.5,
+            marker="o" if shape["discrete"] else "",
+            ms=2.5,
+        )
+        name = text(f"Group {index}: {group['name']}", 36)
+        panel.set_title(f"{name}\n{group['observations']:,} observations", fontsize=9)
         panel.set_xlabel(text(summary["outcome"], 40))
     tallest = max(max(group["histogram"]["heights"]) for group in summary["groups"])
-    axes[0].set(ylabel="Probability" if shape["discrete"] else "Density", ylim=(0, 1.35 * tallest))
-    canvas.legend(figure, [Patch(color=COLOURS[0], alpha=0.35), Line2D([], [], color=COLOURS[3])], ["Pilot data", "Fitted distribution"])
+    axes[0].set(ylabel="Probability" if shape["discrete"] else "Density", ylim=(0, 1.2 * tallest))
+    canvas.legend(
+        figure,
+        [Patch(color=COLOURS[0], alpha=0.35), Line2D([], [], color=COLOURS[3])],
+        ["Pilot data", "Fitted distribution"],
+    )
     censored = sum(group["histogram"]["censored"] for group in summary["groups"])
     return figure, (
-        f"From {summary['file']}, with each distribution at its posterior means. The most extreme 0.7% of values are not drawn."
-        + f" The bars include {censored} censored times, so they lie left of the fit." * bool(censored)
+        f"From {summary['file']}, with each distribution at its posterior means. The most "
+        "extreme 0.7% of values are not drawn."
+        + f" The bars include {censored} censored times, so they lie left of the fit."
+        * bool(censored)
     )
 
 
@@ -38,17 +52,24 @@ def priors(view: View, study: Study) -> tuple[Figure, str]:
     question = question_of(view.data, study)
     model = question.model
     figure, (axes,) = canvas.panels(1, len(model.family.parameters) + 1, legend=True)
-    for index, (panel, (name, support)) in enumerate(zip(axes, model.family.parameters.items(), strict=False)):
+    for index, (panel, (name, support)) in enumerate(
+        zip(axes, model.family.parameters.items(), strict=False)
+    ):
         parts = [prior.parts[index] for prior in question.priors]
         for group, part in enumerate(parts):
             if part.proper:
-                panel.plot(*beliefs.density(part, support), color=COLOURS[group], ls=DASHES[group], lw=1.7)
+                panel.plot(
+                    *beliefs.density(part, support), color=COLOURS[group], ls=DASHES[group], lw=1.7
+                )
         if not any(part.proper for part in parts):
             canvas.nothing(panel, "Improper in both groups")
         panel.set(xlabel=text(name), ylabel="Prior density", ylim=(0, None))
 
     panel = axes[-1]
-    sources = beliefs.prior_contrasts(model, question.priors), beliefs.design_contrasts(model, question.design)
+    sources = (
+        beliefs.prior_contrasts(model, question.priors),
+        beliefs.design_contrasts(model, question.design),
+    )
     for k, contrasts in enumerate(sources, start=2):
         curve = {} if contrasts is None else beliefs.theta_curve(model, contrasts)
         if "at" in curve:
@@ -64,6 +85,12 @@ def priors(view: View, study: Study) -> tuple[Figure, str]:
     if model.comparison.kind != "difference":
         canvas.log_scale(panel, "x")
     handles = [Line2D([], [], color=COLOURS[k], ls=DASHES[k]) for k in range(4)]
-    labels = ["Prior in group 1", "Prior in group 2", "θ under the priors", "θ under the design", "H1"]
+    labels = [
+        "Prior in group 1",
+        "Prior in group 2",
+        "θ under the priors",
+        "θ under the design",
+        "H1",
+    ]
     canvas.legend(figure, [*handles, Patch(color=INK, alpha=0.1)], labels)
     return figure, "Improper priors are not drawn." * (sources[0] is None)

@@ -1,10 +1,9 @@
 """report.html: one offline page that holds the results, or as much of them as fits."""
 
 import base64
-import importlib.util
 import json
 import math
-from importlib import resources
+from importlib import metadata, resources
 from pathlib import Path
 from typing import Any
 
@@ -19,7 +18,6 @@ from powerlib.models.comparison import Interval
 from powerlib.numerics.arrays import Array
 from powerlib.present import beliefs, words
 from powerlib.present.rows import target_misses
-from powerlib.present.tables import method_to_add
 from powerlib.present.view import level_text, preferred
 from powerlib.results.layout import VARIABLES, true_method
 from powerlib.study.factors import AXES
@@ -52,7 +50,7 @@ def _kept(results: xr.Dataset) -> dict[str, Array]:
 
 
 def _packed(values: Array, dtype: str) -> str:
-    return base64.b64encode(np.ascontiguousarray(values, dtype=dtype)).decode()
+    return base64.b64encode(np.ascontiguousarray(values, dtype=dtype).tobytes()).decode()
 
 
 def _numbers(values: Array) -> list[float]:
@@ -85,7 +83,9 @@ def _beliefs(study: Study, kept: dict[str, Array]) -> dict[str, Any]:
         contrasts = beliefs.prior_contrasts(model, pair)
         densities = [
             [
-                dict(zip("xy", map(_numbers, beliefs.density(prior.parts[k], support)), strict=True))
+                dict(
+                    zip("xy", map(_numbers, beliefs.density(prior.parts[k], support)), strict=True)
+                )
                 if prior.parts[k].proper
                 else None
                 for prior in pair
@@ -95,10 +95,15 @@ def _beliefs(study: Study, kept: dict[str, Array]) -> dict[str, Any]:
         theta = None if contrasts is None else _curve(beliefs.theta_curve(model, contrasts))
         priors.append({"densities": densities, "theta": theta})
         for interval in values["interval"]:
-            by_rule = {rule: _prior_risk(rule, contrasts, interval) for rule in {*rules, MassOutside()}}
+            by_rule = {
+                rule: _prior_risk(rule, contrasts, interval) for rule in {*rules, MassOutside()}
+            }
             masses.append(1 - by_rule[MassOutside()])
             risks.append([by_rule[rule] for rule in rules])
-    designs = [_curve(beliefs.theta_curve(model, beliefs.design_contrasts(model, one))) for one in values["design"]]
+    designs = [
+        _curve(beliefs.theta_curve(model, beliefs.design_contrasts(model, one)))
+        for one in values["design"]
+    ]
     return {
         "parameters": list(model.family.parameters),
         "priors": priors,
@@ -117,7 +122,9 @@ def _payload(results: xr.Dataset, study: Study) -> dict[str, Any]:
     part = results.drop_vars(["replicate_power", "power_se"], errors="ignore").isel(kept)
     wording = words.wording_of(part)
     columns = {
-        name: _packed(part[name].variable.set_dims({axis: part.sizes[axis] for axis in AXES}).values, "<f8")
+        name: _packed(
+            part[name].variable.set_dims({axis: part.sizes[axis] for axis in AXES}).values, "<f8"
+        )
         for name, variable in VARIABLES.items()
         if name in part and "n" not in variable.dims
     }
@@ -128,7 +135,9 @@ def _payload(results: xr.Dataset, study: Study) -> dict[str, Any]:
             "name": axis,
             "title": words.factor_name(axis),
             "labels": list(map(level_text, part[axis].values.tolist())),
-            "words": [getattr(wording, axis)(k) for k in range(part.sizes[axis])] if axis != "allocation" else [],
+            "words": [getattr(wording, axis)(k) for k in range(part.sizes[axis])]
+            if axis != "allocation"
+            else [],
             "start": preferred(axis, part[axis].values),
         }
         for axis in CELL
@@ -143,16 +152,23 @@ def _payload(results: xr.Dataset, study: Study) -> dict[str, Any]:
         "bounds": [[end if math.isfinite(end) else None for end in pair] for pair in ends.tolist()],
         "criterionKinds": part["criterion_kind"].values.tolist(),
         "points": [study.settings(index).points for index in kept["design"]],
-        "power": _packed(np.nan_to_num(np.round(part["power"].values * (_MISSING_POWER - 1)), nan=_MISSING_POWER), "<u2"),
+        "power": _packed(
+            np.nan_to_num(
+                np.round(part["power"].values * (_MISSING_POWER - 1)), nan=_MISSING_POWER
+            ),
+            "<u2",
+        ),
         "source": _packed(part["power_source"].values, "u1"),
         "columns": columns,
         "statuses": VARIABLES["status"].flags,
         "statusWords": words.STATUSES,
         "trueMethods": TRUE_METHODS,
         "trueMethod": true_method(spec["methods"]),
-        "methodToAdd": method_to_add(results),
+        "methodToAdd": results.attrs["true_method"],
         "logTheta": spec["comparison"] != "difference",
-        "dropout": dropout if isinstance(dropout, dict | None) else {"group1": dropout, "group2": dropout},
+        "dropout": dropout
+        if isinstance(dropout, dict | None)
+        else {"group1": dropout, "group2": dropout},
         "words": {name: getattr(wording, name) for name in ("model", "theta", "groups")},
         "settings": {key: spec[key] for key in ("seed", "replicates", "simulations", "sequence")},
         "version": results.attrs["powerlib_version"],
@@ -169,9 +185,14 @@ def report_page(results: xr.Dataset, study: Study) -> str:
     payload, wording = _payload(results, study), words.wording_of(results)
     files = resources.files("powerlib.present") / "templates"
     # Read as a file, since importing plotly would take longer than the rest of the page.
-    plotly = Path(importlib.util.find_spec("plotly").origin).parent / "package_data" / "plotly.min.js"  # type: ignore[union-attr, arg-type]
-    scripts = [plotly, *(files / f"{name}.js" for name in ("results", "text", "plots", "page"))]
-    template = jinja2.Environment(autoescape=True).from_string((files / "report.html").read_text("utf-8"))
+    plotly = metadata.distribution("plotly").locate_file("plotly/package_data/plotly.min.js")
+    scripts = [
+        Path(str(plotly)),
+        *(files / f"{name}.js" for name in ("results", "text", "plots", "page")),
+    ]
+    template = jinja2.Environment(autoescape=True).from_string(
+        (files / "report.html").read_text("utf-8")
+    )
     return template.render(
         title=results.attrs["title"],
         wording=wording,
@@ -180,6 +201,11 @@ def report_page(results: xr.Dataset, study: Study) -> str:
         version=results.attrs["powerlib_version"],
         style=Markup((files / "report.css").read_text("utf-8")),
         # With no "<" left, users' text cannot end the script element.
-        data=Markup(json.dumps(payload, allow_nan=False, separators=(",", ":")).replace("<", r"\u003c")),
-        scripts=[Markup(script.read_text("utf-8").replace("</script", r"<\/script")) for script in scripts],
+        data=Markup(
+            json.dumps(payload, allow_nan=False, separators=(",", ":")).replace("<", r"\u003c")
+        ),
+        scripts=[
+            Markup(script.read_text("utf-8").replace("</script", r"<\/script"))
+            for script in scripts
+        ],
     )

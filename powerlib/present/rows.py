@@ -51,7 +51,9 @@ def target_misses(part: xr.Dataset) -> Array:
     return (over.astype(int) - (miss < -allowed)) * approximate
 
 
-def size_rows(results: xr.Dataset, adjust: Callable[[xr.Dataset], xr.Dataset] | None = None) -> Iterator[Rows]:
+def size_rows(
+    results: xr.Dataset, adjust: Callable[[xr.Dataset], xr.Dataset] | None = None
+) -> Iterator[Rows]:
     """A row for each cell and target."""
     for block in blocks(results, _ROW_WEIGHT * results.sizes["target_power"]):
         part = results.isel(block)
@@ -66,12 +68,16 @@ def size_rows(results: xr.Dataset, adjust: Callable[[xr.Dataset], xr.Dataset] | 
         yield rows
 
 
-def curve_rows(results: xr.Dataset, adjust: Callable[[xr.Dataset], xr.Dataset] | None = None) -> Iterator[Rows]:
+def curve_rows(
+    results: xr.Dataset, adjust: Callable[[xr.Dataset], xr.Dataset] | None = None
+) -> Iterator[Rows]:
     """A row for each cell and size."""
     for block in blocks(results, _ROW_WEIGHT * results.sizes["n"]):
         part = results.isel(block)
         axes = (*CELL, "n")
-        yield _flatten(adjust(part) if adjust else part, axes, [*axes, "power", "power_se", "power_source"])
+        yield _flatten(
+            adjust(part) if adjust else part, axes, [*axes, "power", "power_se", "power_source"]
+        )
 
 
 def formatted(column: Any, form: Callable[[Any], str]) -> list[str]:
@@ -114,7 +120,12 @@ def write_json(batches: Iterable[Rows], file: TextIO) -> None:
     """A list of records."""
     separator = "[\n"
     for rows in batches:
-        columns = [[f'"{name}": {text}' for text in formatted(column, _json_value)] for name, column in rows.items()]
-        file.write(separator + ",\n".join("{" + ", ".join(row) + "}" for row in zip(*columns, strict=True)))
+        columns = [
+            [f'"{name}": {text}' for text in formatted(column, _json_value)]
+            for name, column in rows.items()
+        ]
+        file.write(
+            separator + ",\n".join("{" + ", ".join(row) + "}" for row in zip(*columns, strict=True))
+        )
         separator = ",\n"
     file.write("\n]\n")

@@ -1,19 +1,16 @@
-"""Sample-size tables for people: in the terminal, in Markdown and in LaTeX."""
+"""Tables for people: which rows and columns to show, and the warnings that go with them."""
 
-import re
-import textwrap
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
 import xarray as xr
-from tabulate import tabulate
 
 from powerlib.curves.question import TRUE_METHODS
 from powerlib.present import words
+from powerlib.present.formats import Table, wrapped
 from powerlib.present.rows import TOLERATED_MISS, Rows, curve_rows, size_rows, target_misses
-from powerlib.present.view import preferred
+from powerlib.present.view import level_text, preferred
 from powerlib.results.layout import true_method
 from powerlib.results.query import count_rows, stored_study
 from powerlib.study.factors import AXES
@@ -21,19 +18,6 @@ from powerlib.study.study import CELL
 
 SUMMARY_ROWS = 36
 DOCUMENT_ROWS = 2000
-_LATEX = {char: f"\\{char}" for char in "&%$#_{}"} | {
-    "\\": r"\textbackslash{}",
-    "~": r"\textasciitilde{}",
-    "^": r"\textasciicircum{}",
-    "<": r"\textless{}",
-    ">": r"\textgreater{}",
-    "|": r"\textbar{}",
-    # A row that starts with one of these would be read as an argument of the line break.
-    "[": "{[}",
-    "*": "{*}",
-    "θ": r"$\theta$",
-    "\n": " ",
-}
 
 
 def _shown(form: str) -> Callable[[Any], str]:
@@ -64,136 +48,129 @@ _COLUMNS: dict[str, tuple[str, Callable[[Any], str]]] = {
     "optimal_n1": ("cheapest n1", _shown(".0f")),
     "optimal_n2": ("cheapest n2", _shown(".0f")),
     "optimal_cost": ("least cost", _shown(".10g")),
+    "optimal_critical_value": ("its critical value", _critical_value),
+    "optimal_type1_error": ("its type I", _shown(".4f")),
 }
 
 
-def _label(value: Any) -> str:
-    return value if isinstance(value, str) else words.number(value)
-
-
-def _joined(batches: Any) -> Rows:
+def _joined(batches: Iterable[Rows]) -> Rows:
     parts = list(batches)
     return {name: np.concatenate([np.asarray(part[name]) for part in parts]) for name in parts[0]}
 
 
 def _excerpt(results: xr.Dataset, most: int) -> xr.Dataset:
     """Hold axes at one value, the least telling first, until the table is short enough."""
-    for axis in ("method", "allocation", "target_power", "criterion", "interval", "prior", "design"):
+    for axis in (
+        "method",
+        "allocation",
+        "target_power",
+        "criterion",
+        "interval",
+        "prior",
+        "design",
+    ):
         room = most * results.sizes[axis] // count_rows(results)
         if room < results.sizes[axis]:
             spread = np.unique(np.linspace(0, results.sizes[axis] - 1, room).round().astype(int))
-            results = results.isel({axis: spread if room > 1 else [preferred(axis, results[axis].values)]})
+            results = results.isel(
+                {axis: spread if room > 1 else [preferred(axis, results[axis].values)]}
+            )
     return results
 
 
-@dataclass(frozen=True)
-class Table:
-    title: str
-    # What every row shares.
-    preamble: list[str]
-    header: list[str]
-    rows: list[list[str]]
-    numeric: list[bool]
-    notes: list[str]
-
-    @classmethod
-    def of(cls, results: xr.Dataset, most: int) -> "Table":
-        shown, wording = _excerpt(results, most), words.wording_of(results)
-        rows = _joined(size_rows(shown))
-        remarks, notes = _remarks(shown, rows)
-        columns = {"n1", "n2", "total"} | {name for name in _COLUMNS if name in rows and np.nan_to_num(rows[name]).any()}
-        if np.array_equal(rows["n1_first"], rows["n1"], equal_nan=True):
-            columns.discard("n1_first")
-        elif "n1_first" in columns:
-            notes.append("first n1: power first reaches the target there, but stays at it only from n1.")
-        if set(shown["criterion_kind"].values) <= {"probability", "joint", "credible_interval", "hdi"}:
-            columns.discard("critical_value")
-        if count_rows(shown) < count_rows(results):
-            notes.append(
-                f"These are {count_rows(shown):,} of {count_rows(results):,} rows. "
-                "For the rest, see sample_sizes.csv or use --format csv."
-            )
-        cells = {heading: list(map(form, rows[name])) for name, (heading, form) in _COLUMNS.items() if name in columns}
-        return cls._laid_out(shown, AXES, rows, cells, {"note": remarks} if any(remarks) else {}, notes, wording)
-
-    @classmethod
-    def of_power(cls, results: xr.Dataset, most: int) -> "Table":
-        """The power at each of the dataset's sizes."""
-        shown = _excerpt(results.isel(target_power=[0]), max(most // results.sizes["n"], 1))
-        rows = _joined(curve_rows(shown))
-        cells = {"n1": list(map(str, rows["n"])), "power": list(map(_shown(".4f"), rows["power"])), "se": list(map(_shown(".4f"), rows["power_se"]))}
-        left = count_rows(results, "n") - count_rows(shown, "n")
-        notes = [f"{left:,} rows are left out. For all of them, use powerlib query with --format csv."] * bool(left)
-        return cls._laid_out(shown, CELL, rows, cells, {"source": list(rows["power_source"])}, notes, words.wording_of(results))
-
-    @classmethod
-    def _laid_out(
-        cls,
-        shown: xr.Dataset,
-        axes: tuple[str, ...],
-        rows: Rows,
-        numbers: dict[str, list[str]],
-        texts: dict[str, list[str]],
-        notes: list[str],
-        wording: words.Wording,
-    ) -> "Table":
-        labels = {axis.replace("_", " "): list(map(_label, rows[axis])) for axis in axes if shown.sizes[axis] > 1}
-        held = [f"{axis.replace('_', ' ')} {_label(rows[axis][0])}" for axis in axes if shown.sizes[axis] == 1]
-        preamble = [f"{wording.theta} {wording.groups}"] + [f"In every row: {'; '.join(held)}."] * bool(held)
-        columns = labels | numbers | texts
-        body = [list(row) for row in zip(*columns.values(), strict=True)]
-        return cls(shown.attrs["title"], preamble, list(columns), body, [name in numbers for name in columns], notes)
-
-    def _grid(self, escape: Callable[[str], str], style: str) -> str:
-        body = [list(map(escape, row)) for row in self.rows]
-        align = ["right" if numeric else "left" for numeric in self.numeric]
-        return tabulate(body, self.header, tablefmt=style, disable_numparse=True, colalign=align)
-
-    def text(self, heading: bool = True) -> str:
-        above = [self.title, *map(_wrapped, self.preamble)] if heading else list(map(_wrapped, self.preamble[1:]))
-        below = ["", *map(_wrapped, self.notes)] if self.notes else []
-        return "\n".join([*above, "", self._grid(str, "simple"), *below]) + "\n"
-
-    def markdown(self) -> str:
-        def escape(text: str) -> str:
-            return re.sub(r"([\\`*_\[\]<>|$&~#])", r"\\\1", text).replace("\n", " ")
-
-        parts = [f"# {escape(self.title)}", *map(escape, self.preamble), self._grid(escape, "pipe")]
-        return "\n\n".join([*parts, *map(escape, self.notes)]) + "\n"
-
-    def latex(self) -> str:
-        def escape(text: str) -> str:
-            return "".join(_LATEX.get(char, char) for char in text)
-
-        def line(cells: list[str]) -> str:
-            return " & ".join(map(escape, cells)) + r" \\"
-
-        head = [r"\toprule", line(self.header), r"\midrule"]
-        lines = [
-            r"% Needs \usepackage{booktabs,longtable}; for scripts other than Latin, XeLaTeX or LuaLaTeX.",
-            r"\begingroup\footnotesize\setlength{\tabcolsep}{3pt}",
-            rf"\begin{{longtable}}{{{''.join('r' if numeric else 'l' for numeric in self.numeric)}}}",
-            rf"\caption{{{escape(self.title)}}} \\",
-            *(*head, r"\endfirsthead", *head, r"\endhead"),
-            *map(line, self.rows),
-            *(r"\bottomrule", r"\end{longtable}"),
-            *(rf"\noindent {escape(note)}\par" for note in (*self.preamble, *self.notes)),
-            r"\endgroup",
-        ]
-        return "\n".join(lines) + "\n"
+def size_table(results: xr.Dataset, most: int) -> Table:
+    shown, wording = _excerpt(results, most), words.wording_of(results)
+    rows = _joined(size_rows(shown))
+    remarks, notes = _remarks(shown, rows)
+    columns = {"n1", "n2", "total"} | {
+        name for name in _COLUMNS if name in rows and np.nan_to_num(rows[name]).any()
+    }
+    if np.array_equal(rows["n1_first"], rows["n1"], equal_nan=True):
+        columns.discard("n1_first")
+    elif "n1_first" in columns:
+        notes.append(
+            "first n1: power first reaches the target there, but stays at it only from n1."
+        )
+    if set(shown["criterion_kind"].values) <= {
+        "probability",
+        "joint",
+        "credible_interval",
+        "hdi",
+    }:
+        columns -= {"critical_value", "optimal_critical_value"}
+    if set(shown["method"].values) <= set(TRUE_METHODS):
+        columns.discard("simulated_type1_error")
+    if count_rows(shown) < count_rows(results):
+        notes.append(
+            f"These are {count_rows(shown):,} of {count_rows(results):,} rows. "
+            "For the rest, see sample_sizes.csv or use --format csv."
+        )
+    cells = {
+        heading: list(map(form, rows[name]))
+        for name, (heading, form) in _COLUMNS.items()
+        if name in columns
+    }
+    return _laid_out(
+        shown, AXES, rows, cells, {"note": remarks} if any(remarks) else {}, notes, wording
+    )
 
 
-def _wrapped(text: str) -> str:
-    return textwrap.fill(text, 100, break_on_hyphens=False)
+def power_table(results: xr.Dataset, most: int) -> Table:
+    """The power at each of the dataset's sizes."""
+    shown = _excerpt(results.isel(target_power=[0]), max(most // results.sizes["n"], 1))
+    rows = _joined(curve_rows(shown))
+    cells = {
+        "n1": list(map(str, rows["n"])),
+        "power": list(map(_shown(".4f"), rows["power"])),
+        "se": list(map(_shown(".4f"), rows["power_se"])),
+    }
+    left = count_rows(results, "n") - count_rows(shown, "n")
+    notes = [
+        f"{left:,} rows are left out. For all of them, use powerlib query with --format csv."
+    ] * bool(left)
+    return _laid_out(
+        shown,
+        CELL,
+        rows,
+        cells,
+        {"source": list(rows["power_source"])},
+        notes,
+        words.wording_of(results),
+    )
 
 
-def method_to_add(results: xr.Dataset) -> str:
-    """The true method that can check this study."""
-    spec = stored_study(results)
-    counts = spec["model"]["name"] in ("bernoulli", "poisson") and "file" not in spec["model"]
-    plain_mean = spec["quantity"]["name"] in ("mean", "p", "rate")
-    unconjugate = re.search(r"'(lognormal|inverse_gamma|half_normal)'", str([list(prior.values()) for prior in spec["priors"].values()]))
-    return "exact" if counts and plain_mean and not unconjugate else "simulation"
+def _laid_out(
+    shown: xr.Dataset,
+    axes: tuple[str, ...],
+    rows: Rows,
+    numbers: dict[str, list[str]],
+    texts: dict[str, list[str]],
+    notes: list[str],
+    wording: words.Wording,
+) -> Table:
+    labels = {
+        axis.replace("_", " "): list(map(level_text, rows[axis]))
+        for axis in axes
+        if shown.sizes[axis] > 1
+    }
+    held = [
+        f"{axis.replace('_', ' ')} {level_text(rows[axis][0])}"
+        for axis in axes
+        if shown.sizes[axis] == 1
+    ]
+    preamble = [f"{wording.theta} {wording.groups}"] + [f"In every row: {'; '.join(held)}."] * bool(
+        held
+    )
+    columns = labels | numbers | texts
+    body = [list(row) for row in zip(*columns.values(), strict=True)]
+    return Table(
+        shown.attrs["title"],
+        preamble,
+        list(columns),
+        body,
+        [name in numbers for name in columns],
+        notes,
+    )
 
 
 def _remarks(shown: xr.Dataset, rows: Rows) -> tuple[list[str], list[str]]:
@@ -202,29 +179,55 @@ def _remarks(shown: xr.Dataset, rows: Rows) -> tuple[list[str], list[str]]:
     checked = np.isfinite(rows.get("simulated_power", np.full(len(rows["n1"]), np.nan)))
     misses = target_misses(shown).ravel() if "simulated_power" in rows else 0 * checked
     right = f"Take the size from the `{true_method(methods)}` method."
-    mend = right if true_method(methods) else f"Add `{method_to_add(shown)}` to `methods` to get the true power."
+    mend = (
+        right
+        if true_method(methods)
+        else f"Add `{shown.attrs['true_method']}` to `methods` to get the true power."
+    )
     beyond = f"by more than {TOLERATED_MISS} beyond Monte Carlo error. {right}"
-    no_null = ~rows.get("null_exists", np.ones(len(checked), dtype=bool)) & (rows["status"] != "no_null")
-    marks = {name.replace("_", " "): (rows["status"] == name, f"{meaning}.") for name, meaning in words.STATUSES.items()} | {
-        "small sample": (rows["small_sample"] & (~checked | np.isin(rows["method"], TRUE_METHODS)), f"the normal approximation is in doubt at this size. {mend}"),
+    no_null = ~rows.get("null_exists", np.ones(len(checked), dtype=bool)) & (
+        rows["status"] != "no_null"
+    )
+    marks = {
+        name.replace("_", " "): (rows["status"] == name, f"{meaning}.")
+        for name, meaning in words.STATUSES.items()
+    } | {
+        "small sample": (
+            rows["small_sample"] & (~checked | np.isin(rows["method"], TRUE_METHODS)),
+            f"the normal approximation is in doubt at this size. {mend}",
+        ),
+        "cheapest is a small sample": (
+            rows.get("optimal_small_sample", 0 * checked),
+            f"the normal approximation is in doubt for the cheapest design. {mend}",
+        ),
         "misses target: short": (misses < 0, f"the true power is below the target {beyond}"),
         "misses target: over": (misses > 0, f"the true power is above the target {beyond}"),
         "no type I error": (no_null, f"{words.STATUSES['no_null']}. Give one as `null_design`."),
-        "interpolated": (rows.get("interpolated", 0 * checked), "read from the stored curve. Add the target to the study for a protocol."),
+        "interpolated": (
+            rows.get("interpolated", 0 * checked),
+            "read from the stored curve. Add the target to the study for a protocol.",
+        ),
     }
     remarks = []
     for index, limit in enumerate(rows["power_limit"]):
         own = [mark for mark, (where, _) in marks.items() if where[index]]
-        remarks.append("; ".join(f"{mark} (limit {limit:.3f})" if mark == "unreachable" and limit < 1 else mark for mark in own))
-    return remarks, [f"{mark}: {meaning}" for mark, (where, meaning) in marks.items() if where.any()]
+        remarks.append(
+            "; ".join(
+                f"{mark} (limit {limit:.3f})" if mark == "unreachable" and limit < 1 else mark
+                for mark in own
+            )
+        )
+    return remarks, [
+        f"{mark}: {meaning}" for mark, (where, meaning) in marks.items() if where.any()
+    ]
 
 
 def summary(results: xr.Dataset, most: int) -> str:
     """The sizes, the power at any sizes that the study names, and what came from its pilot."""
-    wording, parts = words.wording_of(results), [Table.of(results, most).text()]
+    wording, parts = words.wording_of(results), [size_table(results, most).text()]
     if sizes := wording.spec.get("sample_sizes"):
-        table = Table.of_power(results.sel(n=sorted(sizes)[:most]), most)
+        table = power_table(results.sel(n=sorted(sizes)[:most]), most)
         parts.append(f"Power at the sizes asked for\n{table.text(heading=False)}")
     if wording.pilot:
-        parts.append("\n".join(map(_wrapped, words.pilot_notes(wording.pilot))) + "\n")
+        parts.append("\n".join(map(wrapped, words.pilot_notes(wording.pilot))) + "\n")
     return "\n".join(parts)

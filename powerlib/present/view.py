@@ -31,15 +31,24 @@ def sweeps(found: Coordinates) -> list[Factor]:
     for name, one in known.items():
         if not one.numeric or name in ("interval_lower", "interval_upper"):
             continue
-        families = known[_NAMES[one.axis]].values if one.axis in _NAMES else np.zeros(len(one.values))
-        pairs = {pair for pair in zip(families.tolist(), one.values.tolist(), strict=True) if pair[1] == pair[1]}
+        families = (
+            known[_NAMES[one.axis]].values if one.axis in _NAMES else np.zeros(len(one.values))
+        )
+        pairs = {
+            pair
+            for pair in zip(families.tolist(), one.values.tolist(), strict=True)
+            if pair[1] == pair[1]
+        }
         if len(pairs) > len({family for family, _ in pairs}):
             swept.append(one)
     return sorted(swept, key=lambda one: -len(one.levels))
 
 
 def _thinned(levels: list[Any], most: int) -> list[Any]:
-    return [levels[index] for index in np.unique(np.linspace(0, len(levels) - 1, most).round().astype(int))]
+    return [
+        levels[index]
+        for index in np.unique(np.linspace(0, len(levels) - 1, most).round().astype(int))
+    ]
 
 
 @dataclass(frozen=True)
@@ -84,7 +93,9 @@ def view(
     try:
         if "target_power" in where:
             targets = factor("target_power", coordinates_of(results))
-            results = results.isel(target_power=targets.values == targets.level(fixed["target_power"]))
+            results = results.isel(
+                target_power=targets.values == targets.level(fixed["target_power"])
+            )
         found = coordinates_of(results)
         chosen = {role: factor(name, found) for role, name in roles.items() if name is not None}
     except Mistake as mistake:
@@ -98,18 +109,25 @@ def view(
             index, others = _family(axis, list(mine.values()), found)
             held += others
         else:
-            index = np.arange(len(labels))[:4] if axis in whole else np.array([preferred(axis, labels)])
+            index = (
+                np.arange(len(labels))[:4] if axis in whole else np.array([preferred(axis, labels)])
+            )
             if len(index) == 1:
                 held.append(f"{axis.replace('_', ' ')} {level_text(labels[index[0]])}")
         for role, one in mine.items():
             every = one._replace(values=one.values[index]).levels
             levels[role] = _thinned(sorted(every) if one.numeric else every, most[role])
             if len(levels[role]) < len(every):
-                partial.append(f"{len(levels[role])} of the {len(every)} values of {words.factor_name(one.name).lower()}")
+                partial.append(
+                    f"{len(levels[role])} of the {len(every)} values of "
+                    f"{words.factor_name(one.name).lower()}"
+                )
         for role, one in mine.items():
             index = index[np.isin(one.values[index], levels[role])]
         picks[axis] = index
-    caption = f"Held fixed: {'; '.join(held)}." * bool(held) + f" Showing {', and '.join(partial)}." * bool(partial)
+    caption = f"Held fixed: {'; '.join(held)}." * bool(
+        held
+    ) + f" Showing {', and '.join(partial)}." * bool(partial)
     return View(results.isel(picks), chosen, levels, caption.strip())
 
 
@@ -118,10 +136,16 @@ def _family(axis: str, shown: list[Factor], found: Coordinates) -> tuple[Array, 
     names = {one.name for one in shown}
     usable = np.flatnonzero(np.all([one.values == one.values for one in shown], axis=0))
     if not usable.size:
-        raise ResultsError(f"no {axis} has a value of {' and '.join(sorted(names))}. Choose another axis.")
+        raise ResultsError(
+            f"no {axis} has a value of {' and '.join(sorted(names))}. Choose another axis."
+        )
     if axis in names:
         return usable, []
-    others = [one for one in sweeps(found) if one.axis == axis and not names & {"interval_lower", "interval_upper"}]
+    others = [
+        one
+        for one in sweeps(found)
+        if one.axis == axis and not names & {"interval_lower", "interval_upper"}
+    ]
     others = [one for one in (factor(_NAMES[axis], found), *others) if one.name not in names]
     groups: dict[tuple[str, ...], list[int]] = {}
     for index in usable:
@@ -130,7 +154,7 @@ def _family(axis: str, shown: list[Factor], found: Coordinates) -> tuple[Array, 
             for one in others
             if one.values[index] == one.values[index]
         )
-        groups.setdefault(key, []).append(index)
+        groups.setdefault(key, []).append(int(index))
     shared, members = max(groups.items(), key=lambda item: len(item[1]))
     distinct = {tuple(one.values[index] for one in shown) for index in usable}
     if len(members) == 1 and len(distinct) == len(usable):  # entries typed one by one

@@ -25,7 +25,9 @@ METHODS = {
 STATUSES = {
     "minimum": "the target is met at every size",
     "unreachable": "no size up to max_n keeps the power at the target",
-    "outside_interval": "the design's effect is not in the interval, so its curve is a false-positive rate",
+    "outside_interval": (
+        "the design's effect is not in the interval, so its curve is a false-positive rate"
+    ),
     "failed": "the posteriors could not be computed at the sizes that decide the answer",
     "no_null": "no null design exists on the interval's boundary",
     "no_prior_odds": "the priors' mass in the interval is too near 0 or 1, or cannot be computed",
@@ -75,8 +77,12 @@ def factor_name(name: str) -> str:
 
 def distribution(spec: Spec) -> str:
     if spec["dist"] == "mixture":
-        return " + ".join(f"{number(one['weight'])} {distribution(one)}" for one in spec["components"])
-    arguments = [f"{key} {number(value)}" for key, value in spec.items() if key not in ("dist", "weight")]
+        return " + ".join(
+            f"{number(one['weight'])} {distribution(one)}" for one in spec["components"]
+        )
+    arguments = [
+        f"{key} {number(value)}" for key, value in spec.items() if key not in ("dist", "weight")
+    ]
     name = str(spec["dist"]).replace("_", " ")
     return f"{name}({', '.join(arguments)})" if arguments else name
 
@@ -112,11 +118,14 @@ class Wording:
         own = bool(spec.keys() & {"file", "import"})
         name = spec["name"] if own else _FAMILIES.get(spec["name"], spec["name"].replace("_", " "))
         constants = [
-            f"{'known sd' if key == 'sd' else key.replace('_', ' ')} {number(value) if isinstance(value, float) else value}"
+            f"{'known sd' if key == 'sd' else key.replace('_', ' ')} "
+            f"{number(value) if isinstance(value, float) else value}"
             for key, value in spec.items()
             if key not in ("name", "file", "import")
         ]
-        return f"Outcomes follow the {name} model" + (f" ({', '.join(constants)})." if constants else ".")
+        return f"Outcomes follow the {name} model" + (
+            f" ({', '.join(constants)})." if constants else "."
+        )
 
     @property
     def quantity(self) -> str:
@@ -153,22 +162,34 @@ class Wording:
                 for name, value in spec[group].items()
             ]
             parts.append(f"{' and '.join(values)} in group {group[-1]}")
-        within = spec.get("within") and interval(*natural_bounds(spec["within"]), self.spec["comparison"])
+        within = spec.get("within") and interval(
+            *natural_bounds(spec["within"]), self.spec["comparison"]
+        )
         return ", and ".join(parts) + (f", restricted to {within}" if within else "")
 
     def prior(self, index: int) -> str:
         spec, model = self.spec["priors"][self._at("prior", index)], self.spec["model"]
         parameters = next(iter(self.spec["designs"].values()))["group1"]
-        jeffreys = model["name"] in ("bernoulli", "poisson") and not model.keys() & {"file", "import"}
+        jeffreys = model["name"] in ("bernoulli", "poisson") and not model.keys() & {
+            "file",
+            "import",
+        }
         default = "Jeffreys' prior" if jeffreys else "flat on the working scale"
 
         def describe(group: Spec) -> str:
             if not group:
                 return default
-            return " and ".join(f"{name} ~ {distribution(group[name]) if name in group else default}" for name in parameters)
+            return " and ".join(
+                f"{name} ~ {distribution(group[name]) if name in group else default}"
+                for name in parameters
+            )
 
         first, second = (describe(spec.get("both", spec.get(group, {}))) for group in GROUPS)
-        return f"{first} in both groups" if first == second else f"{first} in group 1, and {second} in group 2"
+        return (
+            f"{first} in both groups"
+            if first == second
+            else f"{first} in group 1, and {second} in group 2"
+        )
 
     def interval(self, index: int) -> str:
         lower, upper = (self._at(f"interval_{end}", index) for end in ("lower", "upper"))
@@ -178,16 +199,21 @@ class Wording:
         kind, value = self._at("criterion_kind", index), self._at("criterion_value", index)
         plain = f"the posterior probability of H1 is at least {number(value)}"
         if kind == "joint":
-            also = self.spec["criteria"]["joint"][self._at("criterion", index).removeprefix("joint=")]["also"]
+            also = self.spec["criteria"]["joint"][
+                self._at("criterion", index).removeprefix("joint=")
+            ]["also"]
             return plain + "".join(
-                f", and that of {interval(*natural_bounds(one['interval']), self.spec['comparison'])} "
+                ", and that of "
+                f"{interval(*natural_bounds(one['interval']), self.spec['comparison'])} "
                 f"is at least {number(one['probability'])}"
                 for one in also
             )
         return {
             "probability": plain,
             "bayes_factor": f"the Bayes factor for H1 is at least {number(value)}",
-            "credible_interval": f"the {percent(value)} equal-tailed credible interval lies inside H1",
+            "credible_interval": (
+                f"the {percent(value)} equal-tailed credible interval lies inside H1"
+            ),
             "hdi": f"the {percent(value)} highest-density interval lies inside H1",
             "type1_error": "the posterior probability of H1 reaches the critical value that "
             f"holds the type I error at {number(value)}",
@@ -209,9 +235,15 @@ class Wording:
         for axis, heading in headings.items():
             labels = self.coordinates[axis][1]
             lines += ["", f"{heading}:"]
-            lines += [f"  {label}: {getattr(self, axis)(k)}" for k, label in enumerate(labels[:most])]
+            lines += [
+                f"  {label}: {getattr(self, axis)(k)}" for k, label in enumerate(labels[:most])
+            ]
             lines += [f"  and {len(labels) - most} more"] * (len(labels) > most)
-        targets, allocations = (", ".join(map(number, self.spec[key][: 4 * most])) + ", ..." * (len(self.spec[key]) > 4 * most) for key in ("target_powers", "allocations"))
+        targets, allocations = (
+            ", ".join(map(number, self.spec[key][: 4 * most]))
+            + ", ..." * (len(self.spec[key]) > 4 * most)
+            for key in ("target_powers", "allocations")
+        )
         lines += ["", f"Target powers: {targets}. Allocations (n2 / n1): {allocations}."]
         return "\n".join(lines)
 
@@ -220,15 +252,30 @@ def pilot_notes(pilot: Spec, most: int = 12) -> list[str]:
     """What was read from the pilot data, and what was derived from it."""
     lines = [f"Pilot data: `{pilot['outcome']}` in {pilot['file']}.", *pilot["notes"]]
     for index, group in enumerate(pilot["groups"], start=1):
-        fits = (f"{name} {fit['mean']:.6g} (sd {fit['sd']:.3g})" for name, fit in group["posterior"].items())
-        lines.append(f"Group {index}, {group['name']}: {group['observations']} observations; posterior mean of {', '.join(fits)}.")
+        fits = (
+            f"{name} {fit['mean']:.6g} (sd {fit['sd']:.3g})"
+            for name, fit in group["posterior"].items()
+        )
+        lines.append(
+            f"Group {index}, {group['name']}: {group['observations']} observations; "
+            f"posterior mean of {', '.join(fits)}."
+        )
     for key, groups in pilot["derived"].items():
         for group, values in groups.items():
-            parts = (f"{name} ~ {distribution(one)}" if isinstance(one, dict) else f"{name} = {number(one)}" for name, one in values.items())
+            parts = (
+                f"{name} ~ {distribution(one)}"
+                if isinstance(one, dict)
+                else f"{name} = {number(one)}"
+                for name, one in values.items()
+            )
             lines.append(f"Derived for {key}, group {group[-1]}: {', '.join(parts)}.")
     chances = [f"{label}: {value:.4f}" for label, value in pilot["probabilities"].items()]
     rest = f"; and {len(chances) - most} more" * (len(chances) > most)
-    return [*lines, f"The pilot's own posterior probability of each interval: {'; '.join(chances[:most])}{rest}."]
+    return [
+        *lines,
+        "The pilot's own posterior probability of each interval: "
+        f"{'; '.join(chances[:most])}{rest}.",
+    ]
 
 
 def wording_of(results: "xr.Dataset") -> Wording:

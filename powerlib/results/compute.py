@@ -95,7 +95,8 @@ def answers(
 
 def pack(items: Iterable[tuple[Any, float]], budget: float) -> Iterator[list[Any]]:
     """Consecutive items, in batches whose costs reach about `budget`."""
-    batch, total = [], 0.0
+    batch: list[Any] = []
+    total = 0.0
     for item, cost in items:
         if batch and total + cost > budget:
             yield batch

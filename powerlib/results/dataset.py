@@ -79,7 +79,10 @@ def assemble(study: Study, answers: Iterable[tuple[Unit, Answer]]) -> xr.Dataset
     for unit, answer in answers:
         for name, index, values in layout.placements(study, unit, answer):
             arrays[name][index] = values
-    data = {name: xr.Variable(one.dims, arrays[name], one.attributes, fastpath=True) for name, one in variables.items()}
+    data = {
+        name: xr.Variable(one.dims, arrays[name], one.attributes, fastpath=True)
+        for name, one in variables.items()
+    }
     return xr.Dataset(data, _indexed(coordinates), layout.attributes(study))
 
 
@@ -90,6 +93,8 @@ def _indexed(coordinates: Mapping[str, tuple[str, Array, dict[str, str]]]) -> xr
     for name, (axis, values, attributes) in coordinates.items():
         variables[name] = xr.Variable((axis,), values, attributes, fastpath=True)
         if name == axis:
-            indexes[name] = PandasIndex(pd.Index(values, name=name), axis, values.dtype, fastpath=True)
+            indexes[name] = PandasIndex(
+                pd.Index(values, name=name), axis, values.dtype, fastpath=True
+            )
             variables |= indexes[name].create_variables(variables)
     return xr.Coordinates(variables, indexes)

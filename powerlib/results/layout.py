@@ -72,6 +72,11 @@ VARIABLES = {
     "optimal_n1": Variable(_NO_ALLOCATION, "size of group 1 in the cheapest design"),
     "optimal_n2": Variable(_NO_ALLOCATION, "size of group 2 in the cheapest design"),
     "optimal_cost": Variable(_NO_ALLOCATION, "cost of the cheapest design"),
+    "optimal_critical_value": Variable(_NO_ALLOCATION, "critical_value of the cheapest design"),
+    "optimal_type1_error": Variable(_NO_ALLOCATION, "type1_error of the cheapest design"),
+    "optimal_small_sample": Variable(
+        _NO_ALLOCATION, "small_sample of the cheapest design", np.bool_
+    ),
 }
 
 
@@ -90,7 +95,8 @@ def variables(study: Study) -> dict[str, Variable]:
         **dict.fromkeys(["simulated_power", "simulated_power_se"], checked),
         **dict.fromkeys(["type1_error", "null_exists"], study.wants_type1_error),
         **dict.fromkeys(["enrol1", "enrol2"], "dropout" in spec),
-        **dict.fromkeys(["optimal_n1", "optimal_n2", "optimal_cost"], "costs" in spec),
+        **{name: "costs" in spec for name in VARIABLES if name.startswith("optimal_")},
+        "optimal_type1_error": "costs" in spec and study.wants_type1_error,
     }
     return {name: variable for name, variable in VARIABLES.items() if optional.get(name, True)}
 
@@ -100,7 +106,11 @@ def labelled_coordinates(study: Study) -> dict[str, tuple[str, Array, dict[str, 
     if study.resolved["keep_replicates"]:
         found["replicate"] = "replicate", np.arange(study.resolved["replicates"], dtype=np.int32)
     return {
-        name: (axis, values, {"long_name": _COORDINATE_NAMES[name]} if name in _COORDINATE_NAMES else {})
+        name: (
+            axis,
+            values,
+            {"long_name": _COORDINATE_NAMES[name]} if name in _COORDINATE_NAMES else {},
+        )
         for name, (axis, values) in found.items()
     }
 
@@ -111,6 +121,8 @@ def attributes(study: Study) -> dict[str, Any]:
         "format_version": np.int32(FORMAT_VERSION),
         "powerlib_version": __version__,
         "study": study.to_json(),
+        # The method that can check this study, whether or not the grid has it.
+        "true_method": "simulation" if study.why_not_exact else "exact",
     }
     return found | ({"pilot": json.dumps(study.pilot, ensure_ascii=False)} if study.pilot else {})
 
@@ -136,7 +148,9 @@ def _derived(study: Study, unit: Unit, answer: Answer) -> Answer:
     return derived
 
 
-def placements(study: Study, unit: Unit, answer: Answer) -> Iterator[tuple[str, tuple[Any, ...], Array]]:
+def placements(
+    study: Study, unit: Unit, answer: Answer
+) -> Iterator[tuple[str, tuple[Any, ...], Array]]:
     """Each variable's name, the index into it, and the values that go there."""
     methods = study.resolved["methods"]
     own = methods[unit.method]
@@ -144,7 +158,9 @@ def placements(study: Study, unit: Unit, answer: Answer) -> Iterator[tuple[str, 
         name, _, checked = key.partition("@")
         place = unit.place
         if checked:
-            if checked != own and not (checked in FAST_METHODS and checked in methods and own == true_method(methods)):
+            if checked != own and not (
+                checked in FAST_METHODS and checked in methods and own == true_method(methods)
+            ):
                 continue
             place["method"] = methods.index(checked)
         yield name, tuple(place.get(axis, slice(None)) for axis in VARIABLES[name].dims), values

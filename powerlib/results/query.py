@@ -37,7 +37,9 @@ def with_all_axes(results: xr.Dataset) -> xr.Dataset:
         return results
     coordinates = {}
     for name, values in results.coords.items():
-        axis = next((axis for axis in lost if str(name).split("_")[0] == axis or name == axis), None)
+        axis = next(
+            (axis for axis in lost if str(name).split("_")[0] == axis or name == axis), None
+        )
         axis = "target_power" if name == "interpolated" and "target_power" in lost else axis
         coordinates[name] = values.variable.set_dims([axis]) if axis else values.variable
     variables = {
@@ -104,13 +106,16 @@ def select(results: xr.Dataset, /, **where: Any) -> xr.Dataset:
         chosen = at_targets(chosen, list(wanted["target_power"]))
     if "n" in wanted:
         chosen = at_sizes(chosen, list(wanted["n"]))
-    single = [name for name in (*where, *lost) if name in chosen.dims and not np.ndim(where.get(name))]
+    single = [
+        name for name in (*where, *lost) if name in chosen.dims and not np.ndim(where.get(name, 0))
+    ]
     return chosen.isel(dict.fromkeys(single, 0))
 
 
 def matching(results: xr.Dataset, where: Mapping[str, Any]) -> dict[str, Array]:
     """The positions along each axis that lists of labels pick; `n` and targets are left alone."""
-    found, picked = coordinates_of(results), {}
+    found = coordinates_of(results)
+    picked: dict[str, Array] = {}
     for name, values in where.items():
         if name in ("n", "target_power"):
             continue
@@ -136,7 +141,9 @@ def _checked(name: str, values: list[Any], check: Callable[[Any], float]) -> Arr
 def _straightened(low: Array, high: Array) -> tuple[Array, Callable[[Array], Array]]:
     """Power is nearly linear in sqrt(n) as a normal score, unless an end is exactly 0 or 1."""
     inner = (np.minimum(low, high) > 0) & (np.maximum(low, high) < 1)
-    return inner, lambda power: np.where(inner, special.ndtri(np.clip(power, 1e-12, 1 - 1e-12)), power)
+    return inner, lambda power: np.where(
+        inner, special.ndtri(np.clip(power, 1e-12, 1 - 1e-12)), power
+    )
 
 
 def at_sizes(results: xr.Dataset, values: list[Any]) -> xr.Dataset:
@@ -145,7 +152,9 @@ def at_sizes(results: xr.Dataset, values: list[Any]) -> xr.Dataset:
     lower, upper, weight = crossings.locate(known, sizes)
     if (lower == upper).all():
         return results.isel(n=lower)
-    before, after = (results.isel(n=index).assign_coords(n=sizes.astype(np.int32)) for index in (lower, upper))
+    before, after = (
+        results.isel(n=index).assign_coords(n=sizes.astype(np.int32)) for index in (lower, upper)
+    )
     found = before.copy()
     for name in {"power", "power_se", "replicate_power"} & set(results.data_vars):
         low, high = before[name].values, after[name].values
@@ -164,7 +173,8 @@ def at_targets(results: xr.Dataset, values: list[Any]) -> xr.Dataset:
     new = np.abs(known[nearest] - targets) > 1e-12
     earlier = results["interpolated"].values[nearest] if "interpolated" in results.coords else False
     found = results.isel(target_power=nearest).assign_coords(
-        target_power=np.where(new, targets, known[nearest]), interpolated=("target_power", new | earlier)
+        target_power=np.where(new, targets, known[nearest]),
+        interpolated=("target_power", new | earlier),
     )
     if not new.any():
         return found
@@ -178,7 +188,7 @@ def at_targets(results: xr.Dataset, values: list[Any]) -> xr.Dataset:
         power = part["power"].values
         for index in np.flatnonzero(new):
             for name, column in _sizes_for(part, power, targets[index]).items():
-                arrays[name][(*block.values(), ..., index)] = column
+                arrays[name][tuple(block.values())][..., index] = column
     return found.assign({name: found[name].copy(data=arrays[name]) for name in names})
 
 
@@ -189,7 +199,9 @@ def _sizes_for(results: xr.Dataset, power: Array, target: float) -> dict[str, Ar
     def crossing(step: Array) -> Array:
         """The size at which the curve reaches the target, between `step` and the next size."""
         inside = step.clip(0, len(root) - 2)
-        low, high = (np.take_along_axis(power, inside[..., None] + k, axis=-1)[..., 0] for k in (0, 1))
+        low, high = (
+            np.take_along_axis(power, inside[..., None] + k, axis=-1)[..., 0] for k in (0, 1)
+        )
         _, straight = _straightened(low, high)
         with np.errstate(all="ignore"):
             weight = (straight(np.array(target)) - straight(low)) / (straight(high) - straight(low))
@@ -201,7 +213,9 @@ def _sizes_for(results: xr.Dataset, power: Array, target: float) -> dict[str, Ar
     first = crossing(np.where(short.all(axis=-1), len(root), short.argmin(axis=-1)) - 1)
 
     status = np.where(np.isnan(last), Status.FAILED, (last <= 2) * Status.MINIMUM)
-    beyond = (power[..., -1] < target) | (results["power_limit"].values[:, None, :, None, None, None] < target)
+    beyond = (power[..., -1] < target) | (
+        results["power_limit"].values[:, None, :, None, None, None] < target
+    )
     stored = results["status"].values[..., 0]
     blocked = np.isin(stored, [Status.OUTSIDE_INTERVAL, Status.NO_NULL, Status.NO_PRIOR_ODDS])
     status = np.where(blocked, stored, np.where(beyond, Status.UNREACHABLE, status))

@@ -62,7 +62,9 @@ def write_results(path: Path, study: Study, answers: Iterable[tuple[Unit, Answer
                 fill_value=np.nan if floating else None,
                 chunk_cache=_CACHE_BYTES,
             )
-            labels = [key for key, (axis, *_) in coordinates.items() if key != axis in variable.dims]
+            labels = [
+                key for key, (axis, *_) in coordinates.items() if key != axis in variable.dims
+            ]
             stored.setncatts(variable.attributes | {"coordinates": " ".join(labels)})
             if variable.dtype is np.bool_:  # xarray's way to store booleans
                 stored.setncattr("dtype", "bool")
@@ -104,7 +106,9 @@ def open_results(path: str | PathLike[str], /, **where: Any) -> xr.Dataset:
     if not path.is_file():
         raise ResultsError(f"{path}: there is no such file. `powerlib run` makes it.")
     try:
-        results = xr.open_dataset(path, engine="netcdf4", decode_times=False, decode_timedelta=False)
+        results = xr.open_dataset(
+            path, engine="netcdf4", decode_times=False, decode_timedelta=False
+        )
     except (OSError, ValueError, RuntimeError) as error:
         reason = getattr(error, "strerror", None) or error
         raise ResultsError(
@@ -131,5 +135,11 @@ def _check_format(path: Path, results: xr.Dataset) -> None:
             f"{results.attrs['powerlib_version']}, and this one reads up to "
             f"{layout.FORMAT_VERSION}. Upgrade powerlib."
         )
-    if not (ours and "study" in results.attrs and {*AXES, "n", "power", "n1", "status"} <= set(results.variables)):
-        raise ResultsError(f"{path}: not a powerlib results file. Give a power.nc from `powerlib run`.")
+    if not (
+        ours
+        and "study" in results.attrs
+        and {*AXES, "n", "power", "n1", "status"} <= set(results.variables)
+    ):
+        raise ResultsError(
+            f"{path}: not a powerlib results file. Give a power.nc from `powerlib run`."
+        )

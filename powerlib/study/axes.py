@@ -80,7 +80,9 @@ def _mixture(specs: list[Spec], support: Support, design: bool) -> Mixture:
         try:
             if "weight" not in spec:
                 raise Mistake("each component needs a `weight`. Add it.")
-            part = distribution({k: v for k, v in spec.items() if k != "weight"}, support, design=design)
+            part = distribution(
+                {k: v for k, v in spec.items() if k != "weight"}, support, design=design
+            )
             if isinstance(part, Mixture) or not part.proper:
                 raise Mistake("a component must be proper and unmixed. Use a wide distribution.")
         except Mistake as mistake:
@@ -122,8 +124,13 @@ def _choices(value: Any, name: str, support: Support) -> list[Value]:
     numbers = value if isinstance(value, list) else [value]
     for number in numbers:
         if not support.contains(number):
-            percent = f" For a percentage, write {number / 100:g}." * (support is Support.UNIT and 1 < number < 100)
-            raise Mistake(f"{shown(number)} is out of range. Give `{name}` a value {support.in_words}.{percent}")
+            percent = f" For a percentage, write {number / 100:g}." * (
+                support is Support.UNIT and 1 < number < 100
+            )
+            raise Mistake(
+                f"{shown(number)} is out of range. Give `{name}` a value "
+                f"{support.in_words}.{percent}"
+            )
     return [float(number) for number in numbers]
 
 
@@ -132,7 +139,9 @@ def design_count(spec: Spec) -> int:
     return math.prod(len(value) for value in values if isinstance(value, list))
 
 
-def design_entries(label: str, spec: Spec, model: Model, problems: Problems, *key: str) -> list[Entry]:
+def design_entries(
+    label: str, spec: Spec, model: Model, problems: Problems, *key: str
+) -> list[Entry]:
     family, before = model.family, len(problems)
     choices: dict[tuple[str, str], list[Value]] = {}
     for group in GROUPS:
@@ -155,7 +164,9 @@ def design_entries(label: str, spec: Spec, model: Model, problems: Problems, *ke
         own = [numbers.get(at, spec[at[0]][at[1]]) for at in choices]
         design = Design((picks[:half], picks[half:]), within)
         named = {f"{group}_{name}": number for (group, name), number in numbers.items()}
-        entries.append(Entry(" ".join([label, *swept]), label, [own, spec.get("within")], design, named))
+        entries.append(
+            Entry(" ".join([label, *swept]), label, [own, spec.get("within")], design, named)
+        )
         with problems.at(*key):
             _check_design(design, model)
     return entries
@@ -183,7 +194,9 @@ def interval(bounds: list[float | None], comparison: Comparison) -> Interval:
             "on the ratio's own scale and not its log."
         )
     if comparison.bounded and any(1 < abs(end) < np.inf for end in (lower, upper)):
-        raise Mistake("a difference of probabilities lies between -1 and 1. Write 5 points as 0.05.")
+        raise Mistake(
+            "a difference of probabilities lies between -1 and 1. Write 5 points as 0.05."
+        )
     made = comparison.interval(lower, upper)
     if np.isinf(made).all():
         mend = "[0, inf]" if comparison.kind == "difference" else "[1, inf]"
@@ -208,7 +221,9 @@ def interval_entries(label: str, spec: Any, comparison: Comparison) -> list[Entr
     entries = []
     for margin in margins:
         if comparison.kind != "difference" and margin <= 1:
-            raise Mistake(f"a ratio's margin is above 1. For a lower bound of 0.8, write 1.25.", kind)
+            raise Mistake(
+                "a ratio's margin is above 1. For a lower bound of 0.8, write 1.25.", kind
+            )
         lower = -margin if comparison.kind == "difference" else 1 / margin
         name = f"{label} margin={shown(margin)}" if len(margins) > 1 else label
         entries.append(entry(name, [lower, margin if kind == "equivalence" else None], margin))
@@ -218,13 +233,21 @@ def interval_entries(label: str, spec: Any, comparison: Comparison) -> list[Entr
 def criterion_entries(kind: str, values: Any, comparison: Comparison) -> list[Entry]:
     if kind != "joint":
         return [
-            Entry(f"{kind}={shown(value)}", kind, [kind, value], Criterion(kind, value), {"value": value})
+            Entry(
+                f"{kind}={shown(value)}",
+                kind,
+                [kind, value],
+                Criterion(kind, value),
+                {"value": value},
+            )
             for value in values
         ]
     entries = []
     for label, spec in values.items():
         try:
-            also = tuple((interval(one["interval"], comparison), one["probability"]) for one in spec["also"])
+            also = tuple(
+                (interval(one["interval"], comparison), one["probability"]) for one in spec["also"]
+            )
         except Mistake as mistake:
             raise Mistake(str(mistake), label, "also") from None
         criterion = Criterion(kind, spec["probability"], also)

@@ -26,13 +26,17 @@ def check_cells(designs: int, other_cells: int) -> None:
 def stored_values(study: Study) -> int:
     settings = study.settings()
     curves = 1 + settings.keep_replicates * settings.replicates / 2
-    return int(study.cells * (len(settings.sizes) * curves + 5 * len(study.resolved["target_powers"])))
+    return int(
+        study.cells * (len(settings.sizes) * curves + 5 * len(study.resolved["target_powers"]))
+    )
 
 
 def check_study(study: Study, problems: Problems) -> None:
     spec = study.resolved
     uncertain = {bool(design.uncertain) for design in study.values("design")}
-    points = [spec.get("points", POINTS_BY_UNCERTAINTY[one]) * spec["replicates"] for one in uncertain]
+    points = [
+        spec.get("points", POINTS_BY_UNCERTAINTY[one]) * spec["replicates"] for one in uncertain
+    ]
     with problems.at("points"):
         if max(points) > limits.POINTS:
             raise Mistake(
@@ -50,7 +54,9 @@ def check_study(study: Study, problems: Problems) -> None:
             )
     with problems.at("keep_replicates"):
         if spec["keep_replicates"] and not set(spec["methods"]) & set(FAST_METHODS):
-            raise Mistake(f"only the fast methods have replicates. Add one to `methods`, or remove this.")
+            raise Mistake(
+                "only the fast methods have replicates. Add one to `methods`, or remove this."
+            )
     with problems.at("null_design"):
         if "null_design" in spec and not study.wants_type1_error:
             raise Mistake("nothing uses it. Add `report_type1_error: true`, or remove it.")
@@ -62,11 +68,20 @@ def check_study(study: Study, problems: Problems) -> None:
                 _check_proper(study, prior.label, prior.value)
     if isinstance(study.model.family, CustomFamily):
         with problems.at("model"):
-            for eta in study.values("design")[0].draw(study.model, 2, generator(0, Stream.DESIGN)) if not problems else ():
+            for eta in (
+                study.values("design")[0].draw(study.model, 2, generator(0, Stream.DESIGN))
+                if not problems
+                else ()
+            ):
                 user_model.check_at(study.model, eta[:, :1])
     for index, figure in enumerate(spec.get("figures", ())):
         with problems.at("figures", index):
-            check_figure(figure, study, coordinates(study))
+            check_figure(figure, coordinates(study))
+            needed = {"cost": "costs", "pilot": "pilot"}.get(figure["kind"])
+            if needed and not (study.pilot if needed == "pilot" else needed in spec):
+                raise Mistake(
+                    f"a `{figure['kind']}` figure needs the key `{needed}`. Add it.", "kind"
+                )
 
 
 def _check_calibration(study: Study, points: int) -> None:
@@ -74,7 +89,9 @@ def _check_calibration(study: Study, points: int) -> None:
     rate = min(spec["criteria"].get("type1_error", [1]))
     needed = int(np.ceil(_FALSE_POSITIVES / rate))
     if set(spec["methods"]) != {"exact"} and points < needed:
-        raise Mistake(f"a rate of {rate} needs `points` times `replicates` of {needed:,}. Raise them.")
+        raise Mistake(
+            f"a rate of {rate} needs `points` times `replicates` of {needed:,}. Raise them."
+        )
     if "simulation" in spec["methods"] and spec["simulations"] < needed:
         raise Mistake(f"a rate of {rate} needs {needed:,} `simulations`. Raise that key.")
 

@@ -103,7 +103,7 @@ class DistributionSpec(Section):
     lower: Finite | None = None
     upper: Finite | None = None
     components: list["DistributionSpec"] | None = None
-    weight: Positive | None = Field(None, description="For a component of a mixture.")
+    weight: Positive | None = Field(default=None, description="For a component of a mixture.")
 
     @model_validator(mode="after")
     def _has_its_arguments(self) -> "DistributionSpec":
@@ -121,7 +121,7 @@ class FromPilot(Section):
     """Derived from the pilot data."""
 
     source: Annotated[str, *choice("source", ("pilot",))] = Field(alias="from")
-    inflate: Positive | None = Field(None, description="Multiplies the posterior variance.")
+    inflate: Positive | None = Field(default=None, description="Multiplies the posterior variance.")
 
 
 def _value_form(value: Any) -> str:
@@ -149,16 +149,20 @@ PriorGroup: TypeAlias = Annotated[
 
 
 class _Groups(Section):
-    source: Annotated[str, *choice("source", ("pilot",))] | None = Field(None, alias="from")
-    inflate: Positive | None = Field(None, description="Multiplies the pilot's variance.")
+    source: Annotated[str, *choice("source", ("pilot",))] | None = Field(default=None, alias="from")
+    inflate: Positive | None = Field(default=None, description="Multiplies the pilot's variance.")
 
 
 class DesignSpec(_Groups):
     """How the data will arise. A value is a number, a list to sweep, or a distribution."""
 
-    group1: DesignGroup | None = Field(None, description="The comparison (treatment) group.")
-    group2: DesignGroup | None = Field(None, description="The reference (control) group.")
-    within: Bounds | None = Field(None, description="Keep only draws whose theta lies here.")
+    group1: DesignGroup | None = Field(
+        default=None, description="The comparison (treatment) group."
+    )
+    group2: DesignGroup | None = Field(default=None, description="The reference (control) group.")
+    within: Bounds | None = Field(
+        default=None, description="Keep only draws whose theta lies here."
+    )
 
 
 class PriorSpec(_Groups):
@@ -192,7 +196,9 @@ _coverage = high_share("the interval's coverage")
 
 def _error_rate(value: Any) -> float:
     if (rate := share(value)) > 0.5:
-        raise ValueError(f"{rate} is above 0.5. This is the error rate: perhaps write {1 - rate:.6g}.")
+        raise ValueError(
+            f"{rate} is above 0.5. This is the error rate: perhaps write {1 - rate:.6g}."
+        )
     return rate
 
 
@@ -214,19 +220,19 @@ class CriteriaSpec(Section):
     hints = {"gamma": "Write `probability`.", "alpha": "Write `probability` or `type1_error`."}
 
     probability: Annotated[list[float], *sweep_type(_critical_value)] | None = Field(
-        None, description="P(theta in the interval | data) must reach this."
+        default=None, description="P(theta in the interval | data) must reach this."
     )
     bayes_factor: Annotated[list[float], *sweep_type(between(1, 1e9))] | None = Field(
-        None, description="The Bayes factor for the interval must reach this."
+        default=None, description="The Bayes factor for the interval must reach this."
     )
     credible_interval: Annotated[list[float], *sweep_type(_coverage)] | None = Field(
-        None, description="The equal-tailed interval with this coverage must lie inside."
+        default=None, description="The equal-tailed interval with this coverage must lie inside."
     )
     hdi: Annotated[list[float], *sweep_type(_coverage)] | None = Field(
-        None, description="The highest-density interval with this coverage must lie inside."
+        default=None, description="The highest-density interval with this coverage must lie inside."
     )
     type1_error: Annotated[list[float], *sweep_type(_error_rate)] | None = Field(
-        None, description="Choose gamma, at each size, to hold this false-positive rate."
+        default=None, description="Choose gamma, at each size, to hold this false-positive rate."
     )
     joint: dict[Label, JointSpec] | None = None
 
@@ -275,8 +281,10 @@ class PilotSpec(Section):
     group: Text = Field(description="The column of group names.")
     group1: Text
     group2: Text
-    weight: Text | None = Field(None, description="A column of frequencies.")
-    event: Text | None = Field(None, description="For times to event: 1 if seen, 0 if censored.")
+    weight: Text | None = Field(default=None, description="A column of frequencies.")
+    event: Text | None = Field(
+        default=None, description="For times to event: 1 if seen, 0 if censored."
+    )
     sheet: Text | None = None
     decimal: Annotated[str, PlainValidator(_decimal_mark, json_schema_input_type=str)] | None = None
 

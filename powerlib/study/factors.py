@@ -47,7 +47,11 @@ def coordinates(study: Study) -> dict[str, tuple[str, Array]]:
 
 def coordinates_of(results: "xr.Dataset") -> dict[str, tuple[str, Array]]:
     """The same, as a dataset holds them."""
-    return {str(name): (str(one.dims[0]), one.values) for name, one in results.coords.items() if one.ndim}
+    return {
+        str(name): (str(one.dims[0]), one.values)
+        for name, one in results.coords.items()
+        if one.ndim
+    }
 
 
 class Factor(NamedTuple):
@@ -70,7 +74,9 @@ class Factor(NamedTuple):
         except ValueError:
             number = np.nan
         for level in self.levels:
-            if level == number or (abs(level - number) <= 1e-9 * abs(level) if self.numeric else level == str(wanted)):
+            if level == number or (
+                abs(level - number) <= 1e-9 * abs(level) if self.numeric else level == str(wanted)
+            ):
                 return level
         known = [f"{level:.10g}" if self.numeric else level for level in self.levels]
         raise Mistake(unknown(self.name, wanted, known))
@@ -78,7 +84,9 @@ class Factor(NamedTuple):
 
 def factors(found: Coordinates) -> dict[str, Factor]:
     """Every coordinate that can select or lay out cells."""
-    return {name: Factor(name, axis, values) for name, (axis, values) in found.items() if axis in AXES}
+    return {
+        name: Factor(name, axis, values) for name, (axis, values) in found.items() if axis in AXES
+    }
 
 
 def factor(name: str, found: Coordinates) -> Factor:
@@ -90,7 +98,7 @@ def factor(name: str, found: Coordinates) -> Factor:
     raise Mistake(unknown("axis", name, known))
 
 
-def check_figure(figure: Mapping[str, Any], study: Study, found: Coordinates) -> None:
+def check_figure(figure: Mapping[str, Any], found: Coordinates) -> None:
     kind = figure["kind"]
     used = set()
     for role in (role for role in _ROLES if role in figure):
@@ -108,5 +116,3 @@ def check_figure(figure: Mapping[str, Any], study: Study, found: Coordinates) ->
             factor(name, found).level(value)
         except Mistake as mistake:
             raise Mistake(str(mistake), "fixed", name) from None
-    if kind == "cost" and "costs" not in study.resolved:
-        raise Mistake("a `cost` figure needs the key `costs`. Add it.", "kind")

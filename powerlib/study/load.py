@@ -59,7 +59,9 @@ def load_study(source: str | PathLike[str] | Mapping[str, Any]) -> Study:
     problems, document, study = Problems(), Document(), None
     path = Path("study") if isinstance(source, Mapping) else Path(source)
     with problems.at(), np.errstate(all="ignore"):
-        document = read_mapping(source) if isinstance(source, Mapping) else read_file(path, problems)
+        document = (
+            read_mapping(source) if isinstance(source, Mapping) else read_file(path, problems)
+        )
         spec = _plain(validate(document.data, problems))
         spec.pop("$schema", None)
         study = _Resolver({"title": path.stem} | spec, document, path, problems).study()
@@ -72,11 +74,15 @@ def _plain(value: Any) -> Any:
     """Validated data as JSON can hold it: an open end is null."""
     if isinstance(value, BaseModel):
         fields = type(value).model_fields
-        return {fields[name].alias or name: _plain(item) for name, item in value if item is not None}
+        return {
+            fields[name].alias or name: _plain(item) for name, item in value if item is not None
+        }
     if isinstance(value, dict):
         return {name: _plain(item) for name, item in value.items()}
     if isinstance(value, list):
-        return [None if isinstance(item, float) and math.isinf(item) else _plain(item) for item in value]
+        return [
+            None if isinstance(item, float) and math.isinf(item) else _plain(item) for item in value
+        ]
     return value
 
 
@@ -108,10 +114,14 @@ class _Resolver:
             with problems.at(key):
                 axes.check_distinct(grid[axis])
         null = self._null(model)
-        pilot = self.pilot and self.pilot.summary(grid["interval"])
+        pilot = self.pilot.summary(grid["interval"]) if self.pilot else None
         study = Study(spec, model, grid, null, self.fingerprint, pilot, str(self.path))
         if all(grid.values()):
             checks.check_study(study, problems)
+        if pilot and "figures" in spec:
+            # The resolved study stands without its pilot, so this request moves to the summary.
+            pilot["drawn"] = any(figure["kind"] == "pilot" for figure in spec["figures"])
+            spec["figures"] = [figure for figure in spec["figures"] if figure["kind"] != "pilot"]
         return study
 
     def _model(self) -> Model | None:
@@ -120,7 +130,9 @@ class _Resolver:
             return None
         family = quantity = model = None
         with problems.at("model"):
-            family, spec["model"], source = model_spec.resolve_family(spec["model"], self.path.parent)
+            family, spec["model"], source = model_spec.resolve_family(
+                spec["model"], self.path.parent
+            )
         if family is not None:
             with problems.at("quantity"):
                 quantity, spec["quantity"] = model_spec.resolve_quantity(spec["quantity"], family)
@@ -142,7 +154,9 @@ class _Resolver:
             shared = entry.pop("both")
         for index, group in enumerate(GROUPS):
             if shared and (group in entry or "both" in entry):
-                raise Mistake(f"`from: pilot` gives both groups. Remove it, or move it under one group.")
+                raise Mistake(
+                    "`from: pilot` gives both groups. Remove it, or move it under one group."
+                )
             wanted = shared or entry.get(group, {})
             if "from" not in wanted:
                 continue
@@ -166,8 +180,12 @@ class _Resolver:
                     for group in GROUPS:
                         if group not in spec:
                             raise Mistake("this key is missing. A design needs both groups.", group)
-                        spec[group] = {name: _unlisted(value) for name, value in spec[group].items()}
-                    entries += axes.design_entries(label, spec, model, self.problems, "designs", label)
+                        spec[group] = {
+                            name: _unlisted(value) for name, value in spec[group].items()
+                        }
+                    entries += axes.design_entries(
+                        label, spec, model, self.problems, "designs", label
+                    )
         return entries
 
     def _priors(self, model: Model) -> list[Entry]:
@@ -193,14 +211,18 @@ class _Resolver:
         for label, spec in self.spec["intervals"].items():
             with self.problems.at("intervals", label):
                 if len(entries) > limits.AXIS_LENGTH:
-                    raise Mistake(f"more than the limit of {limits.AXIS_LENGTH:,} intervals. Use fewer.")
+                    raise Mistake(
+                        f"more than the limit of {limits.AXIS_LENGTH:,} intervals. Use fewer."
+                    )
                 entries += axes.interval_entries(label, spec, model.comparison)
         return entries
 
     def _criteria(self, model: Model) -> list[Entry]:
         entries, given = [], self.spec["criteria"]
         if given:  # in the order typed, which validation does not keep
-            self.spec["criteria"] = {kind: given[kind] for kind in self.typed["criteria"] if kind in given}
+            self.spec["criteria"] = {
+                kind: given[kind] for kind in self.typed["criteria"] if kind in given
+            }
         for kind, values in self.spec["criteria"].items():
             with self.problems.at("criteria", kind):
                 entries += axes.criterion_entries(kind, values, model.comparison)
@@ -211,8 +233,7 @@ class _Resolver:
 
     def _methods(self, model: Model, priors: list[Entry]) -> list[Entry]:
         fast = fast_methods(model.family)
-        reasons = (why_not_conjugate(model, prior.value) for prior in priors)
-        not_exact = next(filter(None, reasons), None)
+        not_exact = why_not_conjugate(model, (prior.value for prior in priors))
         methods = self.spec.setdefault("methods", [fast[0] if not_exact else "exact"])
         with self.problems.at("methods"):
             if not methods:
@@ -225,7 +246,9 @@ class _Resolver:
                 )
         with self.problems.at("methods"):
             if "exact" in methods and not_exact:
-                raise Mistake(f"`exact` cannot be used: {not_exact}. Use `simulation` for true power.")
+                raise Mistake(
+                    f"`exact` cannot be used: {not_exact}. Use `simulation` for true power."
+                )
         return [Entry(method, "", method, method) for method in methods]
 
     def _null(self, model: Model) -> str | Design | None:
@@ -235,7 +258,9 @@ class _Resolver:
                 return None
             if spec.keys() == {"move"}:
                 if spec["move"] not in model.family.parameters:
-                    raise Mistake(unknown("parameter", spec["move"], model.family.parameters), "move")
+                    raise Mistake(
+                        unknown("parameter", spec["move"], model.family.parameters), "move"
+                    )
                 return str(spec["move"])
             if spec.keys() != set(GROUPS):
                 raise Mistake("give `move` with a parameter's name, or both `group1` and `group2`.")

@@ -43,9 +43,15 @@ def resolve_family(spec: dict[str, Any], folder: Path) -> ResolvedFamily:
     name = str(spec.get("name", ""))
     if not spec.keys() & {"file", "import"} and (":" in name or name.endswith(".py")):
         place, _, attribute = name.rpartition(":") if ":" in name else (name, "", "")
-        spec = spec | {"file" if place.endswith(".py") else "import": place, "name": attribute or None}
+        spec = spec | {
+            "file" if place.endswith(".py") else "import": place,
+            "name": attribute or None,
+        }
     if spec.keys() & {"file", "import"}:
-        own = {k: v if k in ("file", "import", "name") else _number_if_possible(v) for k, v in spec.items()}
+        own = {
+            k: v if k in ("file", "import", "name") else _number_if_possible(v)
+            for k, v in spec.items()
+        }
         return ResolvedFamily(*user_model.load_family(own, folder))
     if canonical(name) not in FAMILIES:
         raise Mistake(unknown("model", name, FAMILIES) + " For your own, give `file` and `name`.")
@@ -55,7 +61,9 @@ def resolve_family(spec: dict[str, Any], folder: Path) -> ResolvedFamily:
         known = inspect.signature(make).parameters
         if key not in known:
             raise Mistake(unknown(f"constant of `{canonical(name)}`", key, known), key)
-        constants[key] = _checked(positive if key in ("sd", "exposure") else not_negative, value, key)
+        constants[key] = _checked(
+            positive if key in ("sd", "exposure") else not_negative, value, key
+        )
     if "accrual" in constants and "follow_up" not in constants:
         raise Mistake("`accrual` needs `follow_up`, the time from its end to the analysis. Add it.")
     if constants.get("follow_up") == 0 and not constants.get("accrual"):
@@ -73,7 +81,9 @@ def _threshold(family: Family, value: Any) -> float:
         "unit": (0 < threshold < 1, "between 0 and 1"),
     }[family.outcome]
     if not fits[0]:
-        raise Mistake(f"all outcomes fall on one side of it. Give a threshold {fits[1]}.", "threshold")
+        raise Mistake(
+            f"all outcomes fall on one side of it. Give a threshold {fits[1]}.", "threshold"
+        )
     return threshold
 
 

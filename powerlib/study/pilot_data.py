@@ -14,8 +14,24 @@ from powerlib.study.axes import GROUPS, Spec
 from powerlib.study.errors import Mistake, listed
 from powerlib.study.table_file import Table, name_key, read_table
 
-_MISSING = {"", "na", "n/a", "#n/a", "nan", "null", "none", "missing", ".", "-", "?", "\u2013", "\u2014"}
-_YES_NO = dict.fromkeys(["yes", "y", "true", "t"], 1.0) | dict.fromkeys(["no", "n", "false", "f"], 0.0)
+_MISSING = {
+    "",
+    "na",
+    "n/a",
+    "#n/a",
+    "nan",
+    "null",
+    "none",
+    "missing",
+    ".",
+    "-",
+    "?",
+    "\u2013",
+    "\u2014",
+}
+_YES_NO = dict.fromkeys(["yes", "y", "true", "t"], 1.0) | dict.fromkeys(
+    ["no", "n", "false", "f"], 0.0
+)
 # Reads as a number with either mark as the decimal one.
 _EITHER_WAY = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 _SUPPORTS = {
@@ -63,7 +79,9 @@ class _Column:
         values, texts = np.full(len(self._cells), np.nan), {}
         for index in which:
             cell = self._cells[index]
-            text = "" if cell is None else " ".join(str(cell).split()).lower().replace("\u2212", "-")
+            text = (
+                "" if cell is None else " ".join(str(cell).split()).lower().replace("\u2212", "-")
+            )
             if kind == "binary" and text in _YES_NO:
                 values[index] = _YES_NO[text]
             elif type(cell) in (int, float):
@@ -78,16 +96,27 @@ class _Column:
             percent = kind == "unit" and text.endswith("%")
             text = text.removesuffix("%").strip() if percent else text
             if not pattern.fullmatch(text):
-                mend = f"Correct it (this column's decimal mark is `{mark}`), or leave the cell empty."
-                raise self._mistake(index, f"is not {_SUPPORTS[kind][1] if kind == 'binary' else 'a number'}. {mend}")
-            values[index] = float(re.sub(separator, "", text).replace(",", ".")) / (100 if percent else 1)
+                mend = (
+                    f"Correct it (this column's decimal mark is `{mark}`), or leave the cell empty."
+                )
+                raise self._mistake(
+                    index,
+                    f"is not {_SUPPORTS[kind][1] if kind == 'binary' else 'a number'}. {mend}",
+                )
+            values[index] = float(re.sub(separator, "", text).replace(",", ".")) / (
+                100 if percent else 1
+            )
         fits, words = _SUPPORTS[kind]
-        for index in np.flatnonzero(~np.isnan(values) & ~fits(values)):
-            raise self._mistake(index, f"is outside the support: it must be {words}. Correct or remove the row.")
+        for index in np.flatnonzero(~np.isnan(values) & ~fits(values)).tolist():
+            raise self._mistake(
+                index, f"is outside the support: it must be {words}. Correct or remove the row."
+            )
         return values
 
 
-def read_observations(spec: Spec, folder: Path, family: Family) -> tuple[list[Observations], list[str]]:
+def read_observations(
+    spec: Spec, folder: Path, family: Family
+) -> tuple[list[Observations], list[str]]:
     """Both groups' data, and notes on every row that was not used."""
     roles = [role for role in ("group", "outcome", "weight", "event") if role in spec]
     if "event" in spec and not isinstance(family, Exponential):
@@ -96,13 +125,18 @@ def read_observations(spec: Spec, folder: Path, family: Family) -> tuple[list[Ob
     if keys[0] == keys[1] or len({name_key(spec[role]) for role in roles}) < len(roles):
         raise Mistake("two groups or two columns have the same name. Name each once.")
     path = folder / spec["file"]
-    table = read_table(path, [spec[role] for role in roles], [spec[group] for group in GROUPS], spec.get("sheet"))
+    table = read_table(
+        path, [spec[role] for role in roles], [spec[group] for group in GROUPS], spec.get("sheet")
+    )
     names = np.array([name_key(cell) for cell in table.columns[0]], dtype=object)
     others = Counter(name for name in names if name not in keys)
     for group, key in zip(GROUPS, keys, strict=True):
         if key not in names:
             found = listed(name for name in dict.fromkeys(names) if name) or "none"
-            raise Mistake(f"no row of {path.name} is in `{spec[group]}`. Its groups are: {found}. Use one.", group)
+            raise Mistake(
+                f"no row of {path.name} is in `{spec[group]}`. Its groups are: {found}. Use one.",
+                group,
+            )
 
     used = [index for index, name in enumerate(names) if name in keys]
     kinds = {"outcome": family.outcome, "weight": "count", "event": "binary"}
@@ -111,14 +145,19 @@ def read_observations(spec: Spec, folder: Path, family: Family) -> tuple[list[Ob
     for index, role in enumerate(roles[1:], start=1):
         columns[role] = _Column(table, index, spec[role], spec).numbers(used, kinds[role])
         if missing := [table.rows[at] for at in used if np.isnan(columns[role][at])]:
-            notes.append(f"{_rows(len(missing))} left out for a missing `{spec[role]}`: row {listed(missing, 10)}.")
+            notes.append(
+                f"{_rows(len(missing))} left out for a missing `{spec[role]}`: "
+                f"row {listed(missing, 10)}."
+            )
     if unnamed := sum(others.pop(name) for name in _MISSING & others.keys()):
         notes.append(f"{_rows(unnamed)} left out for a missing `{spec['group']}`.")
     if others:
         counted = listed((f"{name[:40]} ({count})" for name, count in others.items()), 10)
         notes.append(f"{_rows(others.total())} left out for being in other groups: {counted}.")
     if isinstance(family, Exponential) and "event" not in spec:
-        notes.append("Every time is taken as an observed event, since `pilot` names no `event` column.")
+        notes.append(
+            "Every time is taken as an observed event, since `pilot` names no `event` column."
+        )
 
     outcome = columns["outcome"] * (2 * columns["event"] - 1)
     groups = []
@@ -127,7 +166,9 @@ def read_observations(spec: Spec, folder: Path, family: Family) -> tuple[list[Ob
         values, inverse = np.unique(outcome[kept], return_inverse=True)
         groups.append(Observations(values, np.bincount(inverse, columns["weight"][kept])))
         if groups[-1].counts.sum() < 2:
-            raise Mistake(f"`{spec[group]}` has fewer than 2 usable observations. Check the file.", group)
+            raise Mistake(
+                f"`{spec[group]}` has fewer than 2 usable observations. Check the file.", group
+            )
     return groups, notes
 
 

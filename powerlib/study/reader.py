@@ -99,7 +99,9 @@ class _Builder:
             raise Mistake(_TOO_DEEP, *key[:3], line=line)
         if kind == "AliasEvent":
             if event.anchor not in self._anchors:
-                raise Mistake(f"define the anchor &{event.anchor} before this alias.", *key, line=line)
+                raise Mistake(
+                    f"define the anchor &{event.anchor} before this alias.", *key, line=line
+                )
             value, size = self._anchors[event.anchor]
         elif event.tag is not None and not str(event.tag).endswith(("str", "float", "int")):
             raise Mistake(f"the YAML tag {event.tag} is not supported. Remove it.", *key, line=line)
@@ -134,7 +136,9 @@ class _Builder:
         # [1,2] is a list, but [0,8, 1,25] was typed with decimal commas.
         if any(tight) and max(gaps) > 1:
             message = f"this looks like a decimal comma: {_COMMA_ADVICE}."
-            self._problems.append(Problem(key, message, events[tight.index(True)].start_mark.line + 1))
+            self._problems.append(
+                Problem(key, message, events[tight.index(True)].start_mark.line + 1)
+            )
         return items
 
     def _mapping(self, key: Key) -> dict[str, Any]:

@@ -54,7 +54,9 @@ _MESSAGES = {
 }
 
 
-def _named(names: tuple[str, ...], options: tuple[str, ...]) -> tuple[PlainValidator, WithJsonSchema]:
+def _named(
+    names: tuple[str, ...], options: tuple[str, ...]
+) -> tuple[PlainValidator, WithJsonSchema]:
     """A name, or a mapping of `name` and options. Which options are valid depends on the name."""
 
     def read(value: Any) -> dict[str, Any]:
@@ -86,29 +88,37 @@ class StudySpec(Section):
     }
 
     # The required keys have defaults too, so that the rest can be checked without them.
-    json_schema: Text | None = Field(None, alias="$schema", description="For editors.")
+    json_schema: Text | None = Field(default=None, alias="$schema", description="For editors.")
     title: Annotated[Text, Field(max_length=1000)] | None = None
-    model: Annotated[dict[str, Any], *_MODEL] = Field({}, description="The outcome's family.")
+    model: Annotated[dict[str, Any], *_MODEL] = Field(
+        default={}, description="The outcome's family."
+    )
     quantity: Annotated[dict[str, Any], *_QUANTITY] = Field(
-        {"name": "mean"}, description="What is compared between the groups."
+        default={"name": "mean"}, description="What is compared between the groups."
     )
     comparison: Annotated[str, *choice("comparison", COMPARISONS)] = Field(
-        "", description="Theta is group 1 minus, or over, group 2."
+        default="", description="Theta is group 1 minus, or over, group 2."
     )
-    designs: dict[Label, DesignSpec] = Field({}, description="How the data will arise, by label.")
-    priors: dict[Label, PriorSpec] | None = Field(None, description="Analysis priors, by label.")
-    intervals: dict[Label, IntervalSpec] = Field({}, description="H1 on theta's scale, by label.")
+    designs: dict[Label, DesignSpec] = Field(
+        default={}, description="How the data will arise, by label."
+    )
+    priors: dict[Label, PriorSpec] | None = Field(
+        default=None, description="Analysis priors, by label."
+    )
+    intervals: dict[Label, IntervalSpec] = Field(
+        default={}, description="H1 on theta's scale, by label."
+    )
     criteria: CriteriaSpec = CriteriaSpec()
     target_powers: Annotated[list[float], *sweep_type(share, limits.TARGETS)] = [0.8]
     allocations: Annotated[list[float], *sweep_type(_ALLOCATION)] = Field(
-        [1.0], description="n2 over n1."
+        default=[1.0], description="n2 over n1."
     )
     methods: Annotated[list[Annotated[str, *_METHOD]], BeforeValidator(as_list)] | None = None
     sample_sizes: Annotated[list[int], *sweep_type(whole(2, limits.MAX_N))] | None = Field(
-        None, description="Sizes of group 1 at which to report the power."
+        default=None, description="Sizes of group 1 at which to report the power."
     )
     points: Annotated[int, *number_type(whole(16, limits.POINTS))] | None = Field(
-        None, description="Points in a replicate: 1024, or 4096 for an uncertain design."
+        default=None, description="Points in a replicate: 1024, or 4096 for an uncertain design."
     )
     replicates: Annotated[int, *number_type(whole(1, 10_000))] = 8
     keep_replicates: bool = False
@@ -120,7 +130,9 @@ class StudySpec(Section):
     report_type1_error: bool = False
     null_design: NullSpec | None = None
     costs: Costs | None = None
-    dropout: DropoutSpec | None = Field(None, description="The share of those enrolled who leave.")
+    dropout: DropoutSpec | None = Field(
+        default=None, description="The share of those enrolled who leave."
+    )
     pilot: PilotSpec | None = None
     figures: Annotated[list[FigureSpec], Field(max_length=limits.FIGURES)] | None = None
 
@@ -130,9 +142,11 @@ def validate(data: Any, problems: Problems) -> StudySpec:
     if not isinstance(data, dict):
         problems.append(Problem((), "a study is a mapping of keys. `powerlib init` writes one."))
         return StudySpec()
-    for key, example in REQUIRED.items():
-        if not data.get(key):
-            problems.append(Problem((key,), f"this key is missing or empty. Add, say, `{example}`."))
+    for name, example in REQUIRED.items():
+        if not data.get(name):
+            problems.append(
+                Problem((name,), f"this key is missing or empty. Add, say, `{example}`.")
+            )
     data = {key: value for key, value in data.items() if value or key not in REQUIRED}
     if data.get("sample_sizes") == []:
         del data["sample_sizes"]
@@ -162,4 +176,7 @@ def json_schema() -> str:
         schema["properties"][key].pop("default", None)
     # One method may stand for a list of them.
     schema["properties"]["methods"]["anyOf"].append(offered(FAST_METHODS + TRUE_METHODS))
-    return json.dumps(schema | {"title": "powerlib study", "required": list(REQUIRED)}, indent=1) + "\n"
+    return (
+        json.dumps(schema | {"title": "powerlib study", "required": list(REQUIRED)}, indent=1)
+        + "\n"
+    )

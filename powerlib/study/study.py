@@ -8,6 +8,7 @@ from typing import Any
 
 from powerlib.curves.question import Question, Settings
 from powerlib.models.comparison import Model
+from powerlib.posterior.conjugate import why_not_conjugate
 from powerlib.priors.design import Design
 from powerlib.study.axes import Entry
 
@@ -31,7 +32,7 @@ class Study:
     # Changes whenever a user's own model does.
     model_fingerprint: str = ""
     # What was read from the pilot data and derived from it, as plain data.
-    pilot: Mapping[str, Any] | None = None
+    pilot: dict[str, Any] | None = None
     source: str = field(default="study", compare=False)
 
     @property
@@ -55,7 +56,13 @@ class Study:
 
     @property
     def wants_type1_error(self) -> bool:
-        return bool(self.resolved["report_type1_error"] or "type1_error" in self.resolved["criteria"])
+        return bool(
+            self.resolved["report_type1_error"] or "type1_error" in self.resolved["criteria"]
+        )
+
+    @property
+    def why_not_exact(self) -> str | None:
+        return why_not_conjugate(self.model, self.values("prior"))
 
     def settings(self, design: int = 0) -> Settings:
         uncertain = bool(self.axes["design"][design].value.uncertain)

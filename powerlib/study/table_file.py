@@ -17,7 +17,19 @@ from powerlib.study.errors import Mistake, listed
 _DELIMITERS = ",;\t|"
 # Tried in turn on a file that is not Unicode. Only names depend on the choice, and the one
 # taken must yield every name that the study asks for.
-_CODE_PAGES = "cp1252 cp1250 cp1251 cp1253 cp1254 cp1257 mac_roman cp850 cp932 gb18030 cp949".split()
+_CODE_PAGES = [
+    "cp1252",
+    "cp1250",
+    "cp1251",
+    "cp1253",
+    "cp1254",
+    "cp1257",
+    "mac_roman",
+    "cp850",
+    "cp932",
+    "gb18030",
+    "cp949",
+]
 _HEADER_ROWS = 100
 Row = tuple[int, Sequence[Any]]
 
@@ -38,14 +50,18 @@ def name_key(value: Any) -> str:
 
 
 def read_table(path: Path, names: list[str], values: list[str], sheet: str | None) -> Table:
-    """The columns called `names`. `values` are texts expected in the file, to settle its encoding."""
+    """The columns called `names`. `values` are texts that help to settle the encoding."""
     content = read_bytes(path, limits.PILOT_BYTES)
     if content.startswith(b"\xd0\xcf\x11\xe0"):
-        raise Mistake(f"{path.name} is an old or protected workbook. Save it as xlsx or CSV.", "file")
+        raise Mistake(
+            f"{path.name} is an old or protected workbook. Save it as xlsx or CSV.", "file"
+        )
     if content.startswith(b"PK\x03\x04"):
         return _from_workbook(content, path, names, sheet)
     if sheet is not None:
-        raise Mistake(f"{path.name} is not a workbook, so it has no sheets. Remove this key.", "sheet")
+        raise Mistake(
+            f"{path.name} is not a workbook, so it has no sheets. Remove this key.", "sheet"
+        )
     text = _decoded(content, [*names, *values])
     text = re.sub(r"\r+\n?", "\n", text).rstrip("\x1a")
     seen: list[Row] = []
@@ -72,7 +88,10 @@ def _decoded(content: bytes, expected: list[str]) -> str:
 def _lenient_rows(text: str, delimiter: str) -> Iterator[Row]:
     """Each line by itself, which is enough to look for a header."""
     for number, line in enumerate(io.StringIO(text), start=1):
-        yield number, next(csv.reader([line[:100_000]], delimiter=delimiter, skipinitialspace=True), [])
+        yield (
+            number,
+            next(csv.reader([line[:100_000]], delimiter=delimiter, skipinitialspace=True), []),
+        )
 
 
 def _text_rows(text: str, delimiter: str, path: Path) -> Iterator[Row]:
@@ -84,7 +103,9 @@ def _text_rows(text: str, delimiter: str, path: Path) -> Iterator[Row]:
         for number, row in enumerate(reader, start=1):
             yield number, row
     except csv.Error as error:
-        raise Mistake(f"{path.name}, row {number + 1}: {error}. Check the quotes there.", "file") from None
+        raise Mistake(
+            f"{path.name}, row {number + 1}: {error}. Check the quotes there.", "file"
+        ) from None
 
 
 def _from_workbook(content: bytes, path: Path, names: list[str], sheet: str | None) -> Table:
@@ -100,7 +121,9 @@ def _from_workbook(content: bytes, path: Path, names: list[str], sheet: str | No
             page.reset_dimensions()  # some programs record too small a range
             sheets[page.title] = list(enumerate(page.iter_rows(values_only=True), start=1))
     except Exception as error:  # openpyxl raises many kinds on a damaged file
-        raise Mistake(f"{path.name} is not a readable xlsx file ({error}). Save it again.", "file") from None
+        raise Mistake(
+            f"{path.name} is not a readable xlsx file ({error}). Save it again.", "file"
+        ) from None
     titles = [title for title in sheets if sheet is None or name_key(title) == name_key(sheet)]
     if not titles:
         raise Mistake(f"{path.name} has no such sheet. Choose from: {listed(sheets)}.", "sheet")
@@ -108,7 +131,9 @@ def _from_workbook(content: bytes, path: Path, names: list[str], sheet: str | No
     if len(fitting) > 1:
         raise Mistake(f"several sheets have these columns: {listed(fitting)}. Name one as `sheet`.")
     if not fitting:
-        raise _no_header([row for title in titles for row in sheets[title][:_HEADER_ROWS]], names, path)
+        raise _no_header(
+            [row for title in titles for row in sheets[title][:_HEADER_ROWS]], names, path
+        )
     return _columns(sheets[fitting[0]], names, None, path)
 
 
@@ -127,7 +152,9 @@ def _no_header(rows: list[Row], names: list[str], path: Path) -> Mistake:
     best = max(keyed, key=lambda keys: (len(wanted & set(keys)), len(keys)), default=[])
     missing = listed(f"`{name}`" for name in names if name_key(name) not in best)
     found = listed(key[:40] for key in best) or "none; the file is empty"
-    return Mistake(f"{path.name} has no column {missing}. Its columns seem to be: {found}. Use those names.")
+    return Mistake(
+        f"{path.name} has no column {missing}. Its columns seem to be: {found}. Use those names."
+    )
 
 
 def _columns(rows: list[Row], names: list[str], delimiter: str | None, path: Path) -> Table:
@@ -141,7 +168,9 @@ def _columns(rows: list[Row], names: list[str], delimiter: str | None, path: Pat
     places = [header.index(name_key(name)) for name in names]
     table = Table([], [[] for _ in names], delimiter)
     for number, cells in rows[start + 1 :]:
-        filled = [index for index, cell in enumerate(cells) if cell is not None and str(cell).strip()]
+        filled = [
+            index for index, cell in enumerate(cells) if cell is not None and str(cell).strip()
+        ]
         if not filled:
             continue
         if delimiter and filled[-1] >= len(header):

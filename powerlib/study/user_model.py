@@ -26,7 +26,9 @@ def _users_code(doing: str) -> Iterator[None]:
     except Mistake:
         raise
     except (Exception, SystemExit) as error:
-        raise Mistake(f"{doing} failed: {type(error).__name__}: {error}. Mend the model's code.") from None
+        raise Mistake(
+            f"{doing} failed: {type(error).__name__}: {error}. Mend the model's code."
+        ) from None
 
 
 @contextmanager
@@ -51,7 +53,9 @@ def _run_file(path: Path) -> types.ModuleType:
     return module
 
 
-def load_family(spec: dict[str, Any], folder: Path) -> tuple[CustomFamily, dict[str, Any], Path | None]:
+def load_family(
+    spec: dict[str, Any], folder: Path
+) -> tuple[CustomFamily, dict[str, Any], Path | None]:
     """The family, its place in a form that works from any folder, and its source file."""
     name = spec.get("name")
     if "file" in spec:
@@ -65,11 +69,19 @@ def load_family(spec: dict[str, Any], folder: Path) -> tuple[CustomFamily, dict[
         target, _, attribute = str(spec["import"]).partition(":")
         name = attribute or name
         if (beside := folder / f"{target}.py").is_file():
-            return load_family({key: spec[key] for key in spec if key != "import"} | {"file": str(beside), "name": name}, folder)
+            return load_family(
+                {key: spec[key] for key in spec if key != "import"}
+                | {"file": str(beside), "name": name},
+                folder,
+            )
         with _users_code(f"importing {target}"):
             module = importlib.import_module(target)
         place = {"import": target}
-    defined = [key for key, one in vars(module).items() if isinstance(one, type) and hasattr(one, "log_density")]
+    defined = [
+        key
+        for key, one in vars(module).items()
+        if isinstance(one, type) and hasattr(one, "log_density")
+    ]
     if name is None and len(defined) == 1:
         name = defined[0]
     if name not in defined:
@@ -117,7 +129,9 @@ def check_at(model: Model, eta: Array) -> None:
         outcomes, mass = family.outcome_rule(eta)
         draws = family.sample(np.random.default_rng(0), eta[..., None], (1, 4000))
         heights = family.log_density(draws, eta[..., None])
-        expected = (mass * np.where(mass > 0, family.log_density(outcomes, eta[..., None]), 0)).sum()
+        expected = (
+            mass * np.where(mass > 0, family.log_density(outcomes, eta[..., None]), 0)
+        ).sum()
         spread = np.sqrt((mass * (outcomes - draws.mean()) ** 2).sum())
         drift = abs((mass * outcomes).sum() - draws.mean()) / spread
         information = family.information(eta)[..., 0]
@@ -130,6 +144,14 @@ def check_at(model: Model, eta: Array) -> None:
             "Include every constant in `log_density`, and check `outcome`."
         )
     if not (abs(heights.mean() - expected) < 0.01 + 0.1 * heights.std() and drift < 0.1):
-        raise Mistake("`sample` does not draw from `log_density`. Check that their parameters agree.")
-    if not (np.isfinite(information).all() and np.linalg.eigvalsh(information / np.sqrt(np.outer(*[information.diagonal()] * 2) + 1e-300))[0] > 1e-8):
+        raise Mistake(
+            "`sample` does not draw from `log_density`. Check that their parameters agree."
+        )
+    if not (
+        np.isfinite(information).all()
+        and np.linalg.eigvalsh(
+            information / np.sqrt(np.outer(*[information.diagonal()] * 2) + 1e-300)
+        )[0]
+        > 1e-8
+    ):
         raise Mistake("its density does not identify every parameter. Remove the redundant one.")

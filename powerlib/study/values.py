@@ -135,14 +135,18 @@ def _range(value: dict[str, Any]) -> list[float]:
     return [float(start + index * step) for index in range(count)]
 
 
-def sweep(check: Callable[[Any], Any], most: int = limits.LIST_LENGTH) -> Callable[[Any], list[Any]]:
+def sweep(
+    check: Callable[[Any], Any], most: int = limits.LIST_LENGTH
+) -> Callable[[Any], list[Any]]:
     """One number, a list, or `{from, to, step}`."""
 
     def read(value: Any) -> list[Any]:
         items = _range(value) if isinstance(value, dict) else value
         items = items if isinstance(items, list) else [items]
         if not 1 <= len(items) <= most:
-            raise ValueError(f"this list has {len(items):,} values. Give from 1 to the limit of {most:,}.")
+            raise ValueError(
+                f"this list has {len(items):,} values. Give from 1 to the limit of {most:,}."
+            )
         numbers = [check(item) for item in items]
         if len(set(numbers)) < len(numbers):
             twice = next(number for number in numbers if numbers.count(number) > 1)
@@ -190,7 +194,9 @@ def offered(names: tuple[str, ...]) -> dict[str, Any]:
 
 def _bounds(value: Any) -> list[float]:
     if not isinstance(value, list) or len(value) != 2:
-        raise ValueError("an interval has two ends. Write [lower, upper], with inf for an open end.")
+        raise ValueError(
+            "an interval has two ends. Write [lower, upper], with inf for an open end."
+        )
     lower, upper = (
         side * math.inf if end is None else parse_number(end)
         for end, side in zip(value, (-1, 1), strict=True)
@@ -198,7 +204,9 @@ def _bounds(value: Any) -> list[float]:
     if lower >= upper:
         mend = f"Write [{shown(upper)}, {shown(lower)}]" if lower > upper else "Widen it"
         mend = "For an open lower end, write -inf" if lower == math.inf else mend
-        raise ValueError(f"the lower end must be below the upper; this is reversed or empty. {mend}.")
+        raise ValueError(
+            f"the lower end must be below the upper; this is reversed or empty. {mend}."
+        )
     return [lower, upper]
 
 
@@ -213,7 +221,9 @@ def _text(value: Any) -> str:
 
 def _label(text: str) -> str:
     if not text.strip() or len(text) > limits.LABEL_LENGTH or "\n" in text:
-        raise ValueError(f"a label is one line of 1 to {limits.LABEL_LENGTH} characters. Rename it.")
+        raise ValueError(
+            f"a label is one line of 1 to {limits.LABEL_LENGTH} characters. Rename it."
+        )
     return text
 
 
@@ -228,6 +238,11 @@ Bounds: TypeAlias = Annotated[
     list[float],
     PlainValidator(_bounds),
     WithJsonSchema(
-        {"type": "array", "items": {"type": ["number", "string", "null"]}, "minItems": 2, "maxItems": 2}
+        {
+            "type": "array",
+            "items": {"type": ["number", "string", "null"]},
+            "minItems": 2,
+            "maxItems": 2,
+        }
     ),
 ]

@@ -18,23 +18,38 @@ def superiority(n1, n2):
 
 
 def chances(n1, n2, p1, p2):
-    return np.outer(stats.binom.pmf(np.arange(n1 + 1), n1, p1), stats.binom.pmf(np.arange(n2 + 1), n2, p2))
+    return np.outer(
+        stats.binom.pmf(np.arange(n1 + 1), n1, p1), stats.binom.pmf(np.arange(n2 + 1), n2, p2)
+    )
 
 
 def all_risks(study, n1, n2):
     """Every outcome's risk by quadrature, which other tests check, with no search or expansion."""
     question = solver(study).question
     events = np.indices((n1 + 1, n2 + 1)).reshape(2, -1)
-    posterior = ConjugatePosterior(question.model, question.priors, events, 0 * events + [[n1], [n2]])
-    return question.criteria[0].rule.risk(posterior, question.intervals[0]).reshape(n1 + 1, -1), question.levels[0, 0]
+    posterior = ConjugatePosterior(
+        question.model, question.priors, events, 0 * events + [[n1], [n2]]
+    )
+    return question.criteria[0].rule.risk(posterior, question.intervals[0]).reshape(
+        n1 + 1, -1
+    ), question.levels[0, 0]
 
 
-@pytest.mark.parametrize(("p1", "p2", "allocation"), [(0.6, 0.2, 1), (0.9, 0.3, 0.4), (0.25, 0.01, 1.5), (0.99, 0.75, 1)])
+@pytest.mark.parametrize(
+    ("p1", "p2", "allocation"), [(0.6, 0.2, 1), (0.9, 0.3, 0.4), (0.25, 0.01, 1.5), (0.99, 0.75, 1)]
+)
 def test_both_sizes_on_the_saw_tooth(p1, p2, allocation):
     sizes, targets = np.arange(2, 100), np.arange(30, 96, 5) / 100
     seconds = np.ceil(allocation * sizes - 1e-9).astype(int)
-    power = np.array([chances(a, b, p1, p2)[superiority(a, b) <= 0.025].sum() for a, b in zip(sizes, seconds, strict=True)])
-    results = one(bernoulli(p1, p2, allocations=allocation, target_powers=targets, sample_sizes=sizes))
+    power = np.array(
+        [
+            chances(a, b, p1, p2)[superiority(a, b) <= 0.025].sum()
+            for a, b in zip(sizes, seconds, strict=True)
+        ]
+    )
+    results = one(
+        bernoulli(p1, p2, allocations=allocation, target_powers=targets, sample_sizes=sizes)
+    )
     np.testing.assert_allclose(results["power"].sel(n=sizes), power, atol=1e-7)
     reached = power[:, None] >= targets
     assert results["n1_first"].values.tolist() == sizes[reached.argmax(axis=0)].tolist()
@@ -45,7 +60,13 @@ def test_both_sizes_on_the_saw_tooth(p1, p2, allocation):
     "study",
     [
         bernoulli(0.5, 0.42, target_powers=[0.5, 0.8]),
-        bernoulli(0.3, 0.3, intervals={"a": [-0.1, 0.1]}, criteria={"probability": 0.9}, target_powers=[0.5, 0.8]),
+        bernoulli(
+            0.3,
+            0.3,
+            intervals={"a": [-0.1, 0.1]},
+            criteria={"probability": 0.9},
+            target_powers=[0.5, 0.8],
+        ),
         bernoulli(0.012, 0.002, max_n=10**4, allocations=0.7),
     ],
 )
@@ -58,17 +79,39 @@ def test_the_search_misses_no_tooth(study):
         assert (sizes[reached][0], sizes[~reached][-1] + 1) == (found["n1_first"], found["n1"])
 
 
-BIMODAL = {"p": {"group1": {"p": beta(1, 1)}, "group2": {"p": mixture((0.5, beta(60, 240)), (0.5, beta(240, 60)))}}}
+BIMODAL = {
+    "p": {
+        "group1": {"p": beta(1, 1)},
+        "group2": {"p": mixture((0.5, beta(60, 240)), (0.5, beta(240, 60)))},
+    }
+}
 
 
 @pytest.mark.parametrize(
     "changes",
     [
         {"intervals": {"a": [-0.2, 0.25]}, "criteria": {"probability": 0.8}, "priors": None},
-        {"comparison": "ratio", "intervals": {"a": [0.6, None]}, "criteria": {"probability": 0.999}},
-        {"comparison": "odds_ratio", "intervals": {"a": [0.3, 4]}, "criteria": {"credible_interval": 0.9}},
+        {
+            "comparison": "ratio",
+            "intervals": {"a": [0.6, None]},
+            "criteria": {"probability": 0.999},
+        },
+        {
+            "comparison": "odds_ratio",
+            "intervals": {"a": [0.3, 4]},
+            "criteria": {"credible_interval": 0.9},
+        },
         {"comparison": "ratio", "intervals": {"a": [0.5, 2]}, "criteria": {"hdi": 0.9}},
-        {"criteria": {"joint": {"go": {"probability": 0.9, "also": {"interval": [0.15, None], "probability": 0.5}}}}},
+        {
+            "criteria": {
+                "joint": {
+                    "go": {
+                        "probability": 0.9,
+                        "also": {"interval": [0.15, None], "probability": 0.5},
+                    }
+                }
+            }
+        },
         {"intervals": {"a": [-0.1, 0.1]}, "criteria": {"bayes_factor": 1.5}, "priors": BIMODAL},
     ],
 )
@@ -85,9 +128,13 @@ def test_power_is_the_sum_over_all_outcomes(changes):
 def test_the_expansion_never_places_an_outcome_on_the_wrong_side(comparison, level):
     rng = np.random.default_rng(0)
     sizes = np.round(10 ** rng.uniform(1, 4, (2, 6000))).astype(int)
-    events = rng.binomial(sizes, special.expit(rng.normal(0, 2, 6000) + rng.normal(0, 0.4, (2, 6000))))
+    events = rng.binomial(
+        sizes, special.expit(rng.normal(0, 2, 6000) + rng.normal(0, 0.4, (2, 6000)))
+    )
     bound = {"difference": -0.02, "ratio": 0.9, "odds_ratio": 1}[comparison]
-    question = solver(bernoulli(comparison=comparison, intervals={"a": [bound, None]}, priors=None)).question
+    question = solver(
+        bernoulli(comparison=comparison, intervals={"a": [bound, None]}, priors=None)
+    ).question
     rule, interval = question.criteria[0].rule, question.intervals[0]
     classifier = Classifier(question.model, question.priors, rule, interval, tuple(sizes))
     passes, _ = classifier.decide_boxes(events[[0, 0]], events[[1, 1]], np.full(6000, level))
@@ -96,7 +143,9 @@ def test_the_expansion_never_places_an_outcome_on_the_wrong_side(comparison, lev
 
 
 def test_poisson_with_exposure_and_the_mean_as_quantity():
-    study = bernoulli(model={"name": "poisson", "exposure": 2.5}, comparison="ratio", priors=None, sample_sizes=12)
+    study = bernoulli(
+        model={"name": "poisson", "exposure": 2.5}, comparison="ratio", priors=None, sample_sizes=12
+    )
     study |= {"designs": design({"rate": 0.3}, {"rate": 0.7}), "intervals": {"a": [0, 0.9]}}
     y = np.arange(90)
     passes = stats.betaprime.sf(0.9, y[:, None] + 0.5, y + 0.5) <= 0.025
@@ -107,11 +156,17 @@ def test_poisson_with_exposure_and_the_mean_as_quantity():
 def test_design_priors_give_beta_binomial_outcomes():
     results = one(bernoulli(beta(12, 8), beta(3, 9), sample_sizes=60, max_n=300))
     joint = np.outer(*(stats.betabinom.pmf(np.arange(61), 60, a, b) for a, b in [(12, 8), (3, 9)]))
-    assert results["power"].sel(n=60) == pytest.approx(joint[superiority(60, 60) <= 0.025].sum(), abs=1e-4)
+    assert results["power"].sel(n=60) == pytest.approx(
+        joint[superiority(60, 60) <= 0.025].sum(), abs=1e-4
+    )
 
 
 def test_within_couples_the_groups():
-    study = bernoulli(designs=design({"p": beta(1, 1)}, {"p": beta(1, 1)}, within=[0.2, 0.4]), sample_sizes=30, max_n=100)
+    study = bernoulli(
+        designs=design({"p": beta(1, 1)}, {"p": beta(1, 1)}, within=[0.2, 0.4]),
+        sample_sizes=30,
+        max_n=100,
+    )
     grid = (np.arange(1000) + 0.5) / 1000
     gap = np.subtract.outer(np.arange(1000), np.arange(1000))
     weights = ((gap > 200) & (gap < 400)) + 0.5 * np.isin(gap, [200, 400])
@@ -121,7 +176,9 @@ def test_within_couples_the_groups():
 
 
 def test_laplace_agrees_where_it_takes_over():
-    study = bernoulli(beta(320, 680), beta(300, 700), methods=["exact", "laplace"], max_n=10**5, target_powers=0.6)
+    study = bernoulli(
+        beta(320, 680), beta(300, 700), methods=["exact", "laplace"], max_n=10**5, target_powers=0.6
+    )
     results = one(study)
     enumerated = results["power_source"].sel({"method": "exact"}) == 1
     assert enumerated[0] and not enumerated[-1]
@@ -131,7 +188,9 @@ def test_laplace_agrees_where_it_takes_over():
 
 def test_a_large_ab_test():
     results = one(bernoulli(0.0516, 0.05, max_n=10**7))
-    expected = (special.ndtri(0.975) + special.ndtri(0.8)) ** 2 * (0.0516 * 0.9484 + 0.0475) / 0.0016**2
+    expected = (
+        (special.ndtri(0.975) + special.ndtri(0.8)) ** 2 * (0.0516 * 0.9484 + 0.0475) / 0.0016**2
+    )
     assert results["n1"] == pytest.approx(expected, rel=0.003)
 
 
@@ -157,5 +216,7 @@ def test_it_checks_the_approximate_recommendation():
     results = one(bernoulli(methods=["laplace", "exact"]))
     size = int(results["n1"].sel({"method": "laplace"}))
     expected = chances(size, size, 0.6, 0.2)[superiority(size, size) <= 0.025].sum()
-    assert results["simulated_power"].sel({"method": "laplace"}) == pytest.approx(expected, abs=1e-7)
+    assert results["simulated_power"].sel({"method": "laplace"}) == pytest.approx(
+        expected, abs=1e-7
+    )
     assert results["small_sample"].values.tolist() == [True, False]

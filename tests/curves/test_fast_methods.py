@@ -29,10 +29,23 @@ def fractional_size(study):
 
 def means(shape, ratio, **changes):
     groups = design({"shape": shape, "rate": 1}, {"shape": shape, "rate": ratio})
-    return gamma(quantity="mean", designs=groups, priors=None, intervals={"main": [1, None]}, criteria={"probability": 0.975}) | changes
+    return (
+        gamma(
+            quantity="mean",
+            designs=groups,
+            priors=None,
+            intervals={"main": [1, None]},
+            criteria={"probability": 0.975},
+        )
+        | changes
+    )
 
 
-UNCERTAIN = design({"shape": {"dist": "gamma", "shape": 34.23, "rate": 15.85}, "rate": 0.7}, {"shape": 2.43, "rate": 0.79}, within=[0.9, 1.1])
+UNCERTAIN = design(
+    {"shape": {"dist": "gamma", "shape": 34.23, "rate": 15.85}, "rate": 0.7},
+    {"shape": 2.43, "rate": 0.79},
+    within=[0.9, 1.1],
+)
 ROBUST = {"p": {"group2": {"p": mixture((0.8, beta(12, 48)), (0.2, beta(1, 1)))}}}
 VARIED = {
     "paper": gamma(),
@@ -40,13 +53,21 @@ VARIED = {
     "credible": gamma(criteria={"credible_interval": 0.9}, target_powers=0.8),
     "bayes factor": gamma(criteria={"bayes_factor": 100}, methods="hybrid"),
     "design prior": gamma(designs=UNCERTAIN, points=1024),
-    "weibull": gamma(model="weibull", priors=None, designs=design({"shape": 1.41, "scale": 3.39}, {"shape": 1.49, "scale": 3.42})),
+    "weibull": gamma(
+        model="weibull",
+        priors=None,
+        designs=design({"shape": 1.41, "scale": 3.39}, {"shape": 1.49, "scale": 3.42}),
+    ),
     "shape 0.1": means(0.1, 2),
     "shape 1000": means(1000, 1.01),
-    "tail of 1e-6": gamma(quantity={"name": "tail_probability", "threshold": 24.6}, intervals={"main": [0.2, 20]}),
+    "tail of 1e-6": gamma(
+        quantity={"name": "tail_probability", "threshold": 24.6}, intervals={"main": [0.2, 20]}
+    ),
     "millions": means(2, 1.001, target_powers=0.7),
     "rare": bernoulli(2e-4, 1e-4, methods="laplace", max_n=10**7),
-    "odds": bernoulli(0.3, 0.3, comparison="odds_ratio", intervals={"main": [0.5, 2]}, methods="hybrid"),
+    "odds": bernoulli(
+        0.3, 0.3, comparison="odds_ratio", intervals={"main": [0.5, 2]}, methods="hybrid"
+    ),
     "mixture": bernoulli(0.55, 0.4, priors=ROBUST, methods="laplace"),
 }
 
@@ -67,7 +88,12 @@ def test_solvers_agree_with_each_other_and_with_the_passing_points(name):
 # different sizes: the borrowed advantage passes, then it is lost, then the data win.
 CONFLICT = normal(
     0.03,
-    priors={"p": {"group1": {"mean": {"dist": "normal", "mean": -0.3, "sd": 0.04}}, "group2": {"mean": {"dist": "normal", "mean": -1.2, "sd": 0.2}}}},
+    priors={
+        "p": {
+            "group1": {"mean": {"dist": "normal", "mean": -0.3, "sd": 0.04}},
+            "group2": {"mean": {"dist": "normal", "mean": -1.2, "sd": 0.2}},
+        }
+    },
     target_powers=0.7,
     replicates=1,
 )
@@ -76,7 +102,9 @@ CONFLICT = normal(
 def conflict_power(n):
     kept = n / (n + np.array([[0.04], [0.2]]) ** -2)
     mean = kept[0] * 0.03 - (1 - kept[0]) * 0.3 + (1 - kept[1]) * 1.2
-    return special.ndtr((mean - Z(0.975) * np.sqrt(kept.sum(0) / n)) / np.sqrt((kept**2).sum(0) / n))
+    return special.ndtr(
+        (mean - Z(0.975) * np.sqrt(kept.sum(0) / n)) / np.sqrt((kept**2).sum(0) / n)
+    )
 
 
 def test_points_that_cross_several_times_are_counted_both_ways():
@@ -90,7 +118,12 @@ def test_points_that_cross_several_times_are_counted_both_ways():
 
 
 def test_segments_repairs_points_that_contradict_their_root():
-    study = normal(0.1, priors={"p": {"group1": {"mean": {"dist": "normal", "mean": 0.7, "sd": 0.1}}}}, solver="segments", replicates=1)
+    study = normal(
+        0.1,
+        priors={"p": {"group1": {"mean": {"dist": "normal", "mean": 0.7, "sd": 0.1}}}},
+        solver="segments",
+        replicates=1,
+    )
     roots = solver(study).guide.roots(1.0, 0, 0, 0.8)
     assert roots.start == pytest.approx(2 * (Z(0.975) + Z(0.8)) ** 2 / 0.01, rel=0.02)
     assert roots.repaired > 0
@@ -105,7 +138,9 @@ def test_closed_form_from_a_handful_to_millions(effect, critical, allocation):
     assert expected * 0.99 <= results["n1"] <= expected * 1.01 + 1
     sizes = results["n"].values
     se = np.sqrt(1 / sizes + 1 / np.maximum(allocation * sizes, 1))
-    np.testing.assert_allclose(results["power"], special.ndtr(effect / se - Z(critical)), atol=0.004)
+    np.testing.assert_allclose(
+        results["power"], special.ndtr(effect / se - Z(critical)), atol=0.004
+    )
 
 
 @pytest.mark.parametrize(("shape", "ratio"), [(0.1, 1.1), (1000, 1.001)])
@@ -129,7 +164,9 @@ def test_n1_is_where_the_reported_power_reaches_the_target():
 
 
 def test_standard_errors_match_the_spread_between_seeds():
-    runs = xr.concat([one(normal(0.05, seed=seed, points=256, max_n=10**5)) for seed in range(40)], "seed")
+    runs = xr.concat(
+        [one(normal(0.05, seed=seed, points=256, max_n=10**5)) for seed in range(40)], "seed"
+    )
     assert runs["n1_se"].mean() == pytest.approx(runs["n1"].std().item(), rel=0.3)
     at = runs.sel(n=3981)
     assert at["power_se"].mean() == pytest.approx(at["power"].std().item(), rel=0.3)
@@ -144,14 +181,25 @@ def test_replicates_are_pooled_and_one_has_no_error():
 @pytest.mark.parametrize("solver_name", ["surface", "segments"])
 def test_statuses(solver_name):
     results = one(normal([9, 0.5, 1e-4, 0, -1], solver=solver_name, replicates=2))
-    assert status(results) == ["minimum", "ok", "unreachable", "outside_interval", "outside_interval"]
+    assert status(results) == [
+        "minimum",
+        "ok",
+        "unreachable",
+        "outside_interval",
+        "outside_interval",
+    ]
     np.testing.assert_equal(results["n1"].values, [2, 63, np.nan, np.nan, np.nan])
     np.testing.assert_allclose(results["power"][3], 0.025, atol=0.003)
     assert results["power_limit"].values.tolist() == [1, 1, 1, 0, 0]
 
 
 def test_a_design_on_the_boundary_is_outside_despite_rounding():
-    assert status(one(bernoulli(0.3, 0.2, intervals={"a": [0.1, None], "b": [None, 0.1]}, methods="bvm"))) == ["outside_interval"] * 2
+    assert (
+        status(
+            one(bernoulli(0.3, 0.2, intervals={"a": [0.1, None], "b": [None, 0.1]}, methods="bvm"))
+        )
+        == ["outside_interval"] * 2
+    )
 
 
 def test_group_two_is_rounded_up_once():
@@ -166,10 +214,17 @@ def test_units_do_not_matter(unit):
         rate = {"dist": "gamma", "shape": 2, "rate": 0.25 * unit}
         groups = design({"shape": 2.11, "rate": 0.69 / unit}, {"shape": 2.43, "rate": 0.79 / unit})
         changes = {"quantity": {"name": "quantile", "probability": 0.9}, "comparison": "difference"}
-        return gamma(designs=groups, priors={"p": {"both": {"rate": rate}}}, intervals={"main": [-unit, unit]}, **changes)
+        return gamma(
+            designs=groups,
+            priors={"p": {"both": {"rate": rate}}},
+            intervals={"main": [-unit, unit]},
+            **changes,
+        )
 
     def shifted(unit):
-        groups = design({"mean": 1e6 * unit + unit, "sd": 2 * unit}, {"mean": 1e6 * unit, "sd": unit})
+        groups = design(
+            {"mean": 1e6 * unit + unit, "sd": 2 * unit}, {"mean": 1e6 * unit, "sd": unit}
+        )
         return normal(model="normal", designs=groups)
 
     for make in study, shifted:
@@ -179,8 +234,12 @@ def test_units_do_not_matter(unit):
 def test_swapping_the_groups_swaps_the_sizes():
     first, second = {"shape": 2.11, "rate": 0.69}, {"shape": 2.43, "rate": 0.79}
     common = {"criteria": {"probability": 0.9}, "replicates": 16}
-    forward = one(gamma(designs=design(first, second), intervals={"a": [0.8, None]}, allocations=2, **common))
-    backward = one(gamma(designs=design(second, first), intervals={"a": [0, 1.25]}, allocations=0.5, **common))
+    forward = one(
+        gamma(designs=design(first, second), intervals={"a": [0.8, None]}, allocations=2, **common)
+    )
+    backward = one(
+        gamma(designs=design(second, first), intervals={"a": [0, 1.25]}, allocations=0.5, **common)
+    )
     assert forward["n2"] == pytest.approx(backward["n1"].item(), rel=0.015)
 
 
@@ -209,5 +268,10 @@ def test_a_joint_criterion_needs_both_conditions():
 
 
 def test_a_ratio_of_normal_means():
-    study = normal(comparison="ratio", model={"name": "normal", "sd": 20}, designs=design({"mean": 103}, {"mean": 100}), intervals={"a": [1, None]})
+    study = normal(
+        comparison="ratio",
+        model={"name": "normal", "sd": 20},
+        designs=design({"mean": 103}, {"mean": 100}),
+        intervals={"a": [1, None]},
+    )
     assert one(study)["n1"] == pytest.approx(2 * (Z(0.975) + Z(0.8)) ** 2 * 400 / 9, rel=0.015)

@@ -14,7 +14,9 @@ Z = special.ndtri
 
 
 def test_the_curve_and_sizes_match_a_closed_form():
-    results = one(normal(methods="simulation", target_powers=[0.3, 0.8, 0.999], sample_sizes=[2, 50]))
+    results = one(
+        normal(methods="simulation", target_powers=[0.3, 0.8, 0.999], sample_sizes=[2, 50])
+    )
     expected = special.ndtr(0.5 * np.sqrt(results["n"] / 2) - Z(0.975))
     assert (abs(results["power"] - expected) <= 4 * results["power_se"] + 0.001).all()
     sizes = 2 * (Z(0.975) + Z(results["target_power"])) ** 2 / 0.25
@@ -30,13 +32,23 @@ def test_the_curve_and_sizes_match_a_closed_form():
 @pytest.mark.parametrize(
     "changes",
     [
-        {"priors": {"p": {"group2": {"p": mixture((0.8, beta(12, 48)), (0.2, beta(1, 1)))}}}, "allocations": 0.5},
+        {
+            "priors": {"p": {"group2": {"p": mixture((0.8, beta(12, 48)), (0.2, beta(1, 1)))}}},
+            "allocations": 0.5,
+        },
         {"designs": design({"p": beta(12, 8)}, {"p": beta(3, 9)}, within=[0.2, 1])},
         {"comparison": "ratio", "intervals": {"a": [1, None]}, "criteria": {"hdi": 0.9}},
     ],
 )
 def test_it_agrees_with_enumeration(changes):
-    study = bernoulli(0.7, 0.35, methods=["exact", "simulation"], simulations=3000, sample_sizes=[2, 9, 20], max_n=20)
+    study = bernoulli(
+        0.7,
+        0.35,
+        methods=["exact", "simulation"],
+        simulations=3000,
+        sample_sizes=[2, 9, 20],
+        max_n=20,
+    )
     results = one(study | changes).sel(n=[2, 9, 20])
     exact, simulated = results["power"].values
     assert (abs(simulated - exact) <= 4 * np.sqrt(exact * (1 - exact) / 3000) + 1e-6).all()
@@ -44,7 +56,14 @@ def test_it_agrees_with_enumeration(changes):
 
 def test_unknown_sds_with_a_huge_control_group_give_the_t_test():
     groups = design({"mean": 1.2, "sd": 1}, {"mean": 0, "sd": 1e-3})
-    study = normal(model="normal", designs=groups, methods="simulation", simulations=1500, allocations=100, max_n=5)
+    study = normal(
+        model="normal",
+        designs=groups,
+        methods="simulation",
+        simulations=1500,
+        allocations=100,
+        max_n=5,
+    )
     results = one(study).sel(n=5)
     expected = stats.nct.sf(stats.t.ppf(0.975, 4), 4, 1.2 * np.sqrt(5))
     assert abs(results["power"] - expected) < 4 * results["power_se"]
@@ -52,15 +71,31 @@ def test_unknown_sds_with_a_huge_control_group_give_the_t_test():
 
 def test_a_cell_depends_on_neither_the_grid_nor_the_cores():
     alone = normal(methods="simulation", simulations=600)
-    crowded = alone | {"intervals": {"other": [0.2, None], "main": [0, None]}, "criteria": {"probability": [0.9, 0.975]}}
-    crowded |= {"target_powers": [0.999, 0.8], "sample_sizes": [61], "methods": ["bvm", "simulation"]}
+    crowded = alone | {
+        "intervals": {"other": [0.2, None], "main": [0, None]},
+        "criteria": {"probability": [0.9, 0.975]},
+    }
+    crowded |= {
+        "target_powers": [0.999, 0.8],
+        "sample_sizes": [61],
+        "methods": ["bvm", "simulation"],
+    }
     expected = explore(alone)
-    xr.testing.assert_equal(explore(crowded, n_jobs=2).sel({axis: expected[axis] for axis in expected.dims}), expected)
+    xr.testing.assert_equal(
+        explore(crowded, n_jobs=2).sel({axis: expected[axis] for axis in expected.dims}), expected
+    )
 
 
 def test_it_checks_a_calibrated_design_under_an_informative_prior():
     priors = {"p": {"group1": {"mean": {"dist": "normal", "mean": 5, "sd": 2.5}}}}
-    study = normal(4, 10, priors=priors, criteria={"type1_error": 0.025}, methods=["laplace", "simulation"], simulations=4000)
+    study = normal(
+        4,
+        10,
+        priors=priors,
+        criteria={"type1_error": 0.025},
+        methods=["laplace", "simulation"],
+        simulations=4000,
+    )
     results = one(study)
     approximate, simulated = (results.sel({"method": method}) for method in study["methods"])
     assert approximate["simulated_power"] == pytest.approx(0.8, abs=0.025)
@@ -72,7 +107,10 @@ def test_it_checks_a_calibrated_design_under_an_informative_prior():
 def test_unreachable_and_outside_designs_get_statuses():
     designs = design({"mean": {"dist": "normal", "mean": 0.2, "sd": 1}}, {"mean": 0})
     designs["worse"] = {"group1": {"mean": -1}, "group2": {"mean": 0}}
-    assert status(one(normal(designs=designs, methods="simulation", simulations=300))) == ["unreachable", "outside_interval"]
+    assert status(one(normal(designs=designs, methods="simulation", simulations=300))) == [
+        "unreachable",
+        "outside_interval",
+    ]
 
 
 @pytest.mark.usefixtures("quiet")

@@ -50,7 +50,9 @@ class Case:
 
     def scores(self, function, step=1e-5):
         shifts = step * np.eye(len(self.eta))[..., None]
-        return np.array([function(self.eta + h) - function(self.eta - h) for h in shifts]) / (2 * step)
+        return np.array([function(self.eta + h) - function(self.eta - h) for h in shifts]) / (
+            2 * step
+        )
 
 
 @pytest.fixture(params=CASES, ids=lambda case: f"{case[0]}{case[2]}")
@@ -130,7 +132,9 @@ def test_simulated_statistics_have_the_score_of_real_samples(case, size):
     count = 4000
     statistics = case.family.simulate(np.random.default_rng(3), np.repeat(case.eta, count, 1), size)
     scores = case.scores(lambda eta: case.family.log_likelihood(eta, statistics))
-    standard = scores * np.sqrt(size / case.family.information(case.eta)[..., 0].diagonal())[:, None]
+    standard = (
+        scores * np.sqrt(size / case.family.information(case.eta)[..., 0].diagonal())[:, None]
+    )
     np.testing.assert_allclose(standard.mean(axis=1), 0, atol=4 / np.sqrt(count))
     np.testing.assert_allclose(standard.std(axis=1), 1, atol=0.12)
 

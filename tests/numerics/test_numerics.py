@@ -20,7 +20,16 @@ def test_trigamma_matches_mpmath():
 
 @pytest.mark.parametrize(
     ("shape", "x"),
-    [(2, 3), (0.1, 1e-40), (0.1, 30), (0.01, 1e-3), (1000, 850), (1000, 3000), (1000, 100), (2, 900)],
+    [
+        (2, 3),
+        (0.1, 1e-40),
+        (0.1, 30),
+        (0.01, 1e-3),
+        (1000, 850),
+        (1000, 3000),
+        (1000, 100),
+        (2, 900),
+    ],
 )
 def test_gamma_tail_keeps_its_digits_in_both_far_tails(shape, x):
     upper, lower = mpmath.gammainc(shape, x), mpmath.gammainc(shape, 0, x)
@@ -28,7 +37,9 @@ def test_gamma_tail_keeps_its_digits_in_both_far_tails(shape, x):
     assert found[0] == pytest.approx(float(mpmath.log(upper / lower)), rel=1e-8)
 
 
-@pytest.mark.parametrize(("a", "b", "x"), [(2, 5, 0.3), (50, 2, 0.01), (900, 900, 0.05), (3, 800, 0.7)])
+@pytest.mark.parametrize(
+    ("a", "b", "x"), [(2, 5, 0.3), (50, 2, 0.01), (900, 900, 0.05), (3, 800, 0.7)]
+)
 def test_beta_tail_keeps_its_digits_in_both_far_tails(a, b, x):
     with mpmath.workdps(60):
         expected = mpmath.log(mpmath.betainc(b, a, 0, 1 - x) / mpmath.betainc(a, b, 0, x))

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from scipy import optimize, special, stats
-from studies import beta, bernoulli, gamma, mixture, normal, solver
+from studies import bernoulli, beta, gamma, mixture, normal, solver
 
 from powerlib.posterior.maps import GroupMap, component_weights
 
@@ -13,11 +13,15 @@ pytestmark = pytest.mark.usefixtures("quiet")
 def mapped(study, method, estimate, size):
     question = solver(study).question
     estimate = np.array(estimate, dtype=float)[:, None]
-    return GroupMap(question.model, question.priors[0], method)(estimate, 0 * estimate, np.array(float(size)))
+    return GroupMap(question.model, question.priors[0], method)(
+        estimate, 0 * estimate, np.array(float(size))
+    )
 
 
 def gradient(function, x, h=1e-4):
-    return np.array([(function(x + step) - function(x - step)) / (2 * h) for step in h * np.eye(len(x))])
+    return np.array(
+        [(function(x + step) - function(x - step)) / (2 * h) for step in h * np.eye(len(x))]
+    )
 
 
 def information(eta):
@@ -38,7 +42,9 @@ def test_gamma_tail_probability(method, size, shape, rate):
             error = eta - estimate
             return log_prior(eta) - size / 2 * error @ information(estimate) @ error
         (a, b), mean_log = np.exp(eta), special.digamma(2.11) - np.log(0.69)
-        return log_prior(eta) + size * (a * (eta[1] + mean_log) - special.gammaln(a) - b * 2.11 / 0.69)
+        return log_prior(eta) + size * (
+            a * (eta[1] + mean_log) - special.gammaln(a) - b * 2.11 / 0.69
+        )
 
     def log_tail(eta):
         return stats.gamma.logsf(4.29, np.exp(eta[0]), scale=np.exp(-eta[1]))
@@ -46,7 +52,9 @@ def test_gamma_tail_probability(method, size, shape, rate):
     mode, precision = estimate, size * information(estimate)
     if method != "bvm":
         options = {"xatol": 1e-9, "fatol": 1e-12}
-        mode = optimize.minimize(lambda x: -log_posterior(x), estimate, method="Nelder-Mead", options=options).x
+        mode = optimize.minimize(
+            lambda x: -log_posterior(x), estimate, method="Nelder-Mead", options=options
+        ).x
         curved = log_posterior if method == "laplace" else log_prior
         precision = -gradient(lambda x: gradient(curved, x), mode)
         precision += size * information(mode) * (method == "hybrid")
@@ -56,7 +64,9 @@ def test_gamma_tail_probability(method, size, shape, rate):
     study = gamma(priors={"p": {"both": {"shape": prior, "rate": prior}}})
     mean, log_sd = mapped(study, method, estimate, size)[0, :, 0]
     assert mean == pytest.approx(log_tail(mode), rel=1e-5)
-    assert np.exp(log_sd) == pytest.approx(np.sqrt(slope @ np.linalg.solve(precision, slope)), rel=1e-3)
+    assert np.exp(log_sd) == pytest.approx(
+        np.sqrt(slope @ np.linalg.solve(precision, slope)), rel=1e-3
+    )
 
 
 @pytest.mark.parametrize("method", ["laplace", "hybrid"])
@@ -65,7 +75,9 @@ def test_mixture_weights_follow_the_marginal_likelihoods(method):
     prior = mixture(*[(w, {"dist": "normal", "mean": m, "sd": s}) for w, m, s in parts])
     channels = mapped(normal(priors={"p": {"both": {"mean": prior}}}), method, [0.6], 25)
     evidence = np.array([w * stats.norm.pdf(0.6, m, np.hypot(s, 0.2)) for w, m, s in parts])
-    np.testing.assert_allclose(component_weights(channels).ravel(), evidence / evidence.sum(), rtol=1e-6)
+    np.testing.assert_allclose(
+        component_weights(channels).ravel(), evidence / evidence.sum(), rtol=1e-6
+    )
     np.testing.assert_allclose(channels[:, 0, 0], [0.6 * s**2 / (s**2 + 0.04) for *_, s in parts])
 
 

@@ -33,7 +33,10 @@ def below(posterior, theta):
 
 def dense(log_posterior, quantity, centre, reach):
     """A two-parameter posterior on a plain fine grid: the quantity's sorted values and CDF."""
-    axes = [np.linspace(c - reach, c + reach, count) for c, count in zip(centre, (701, 709), strict=True)]
+    axes = [
+        np.linspace(c - reach, c + reach, count)
+        for c, count in zip(centre, (701, 709), strict=True)
+    ]
     first, second = np.meshgrid(*axes, indexing="ij")
     height = log_posterior(np.exp(first), np.exp(second)) + first + second
     mass = np.exp(height - np.nanmax(height))
@@ -74,7 +77,11 @@ LAWS = {
 )
 def test_two_parameter_families(family, quantity, size):
     law, values = LAWS[family]
-    names = {"gamma": "shape rate", "weibull": "shape scale", "negative_binomial": "rate dispersion"}
+    names = {
+        "gamma": "shape rate",
+        "weibull": "shape scale",
+        "negative_binomial": "rate dispersion",
+    }
     names = names.get(family, "a b").split()
     group, rng = dict(zip(names, values, strict=True)), np.random.default_rng(size)
     data = [law(*values).rvs(size, random_state=rng) for _ in range(2)]
@@ -92,7 +99,11 @@ def test_two_parameter_families(family, quantity, size):
 
         return dense(log_posterior, functions[quantity], np.log(values), 7 if size < 10 else 2)
 
-    study = gamma(model=family, designs=design(group, group), priors={"p": {"both": dict.fromkeys(names, VAGUE)}})
+    study = gamma(
+        model=family,
+        designs=design(group, group),
+        priors={"p": {"both": dict.fromkeys(names, VAGUE)}},
+    )
     if quantity != "tail_probability":
         study["quantity"] = quantity
     posterior, tables = posterior_of(study, *data), list(map(table, data))
@@ -116,7 +127,9 @@ def test_gamma_means_at_five_against_nested_quad():
 
     total = np.prod([integrate.quad(density, 0, 60, args=(y,))[0] for y in data])
     expected = integrate.dblquad(integrand, 0, 20, 0, 40, epsabs=1e-5)[0]
-    assert below(posterior_of(gamma(quantity="mean"), *data), 1.25) == pytest.approx(expected, abs=TOLERANCE)
+    assert below(posterior_of(gamma(quantity="mean"), *data), 1.25) == pytest.approx(
+        expected, abs=TOLERANCE
+    )
 
 
 @pytest.mark.parametrize("size", [2, 5, 40])
@@ -145,7 +158,13 @@ ROBUST = mixture((0.8, beta(12, 48)), (0.2, beta(0.5, 0.5)))
 
 def beta_mixture(parts, events, size):
     weights = np.array([w * stats.betabinom.pmf(events, size, a, b) for w, a, b in parts])
-    return list(zip(weights / weights.sum(), [stats.beta(a + events, b + size - events) for _, a, b in parts], strict=True))
+    return list(
+        zip(
+            weights / weights.sum(),
+            [stats.beta(a + events, b + size - events) for _, a, b in parts],
+            strict=True,
+        )
+    )
 
 
 @pytest.mark.parametrize("events", [(0, 0), (1, 0), (5, 4), (3, 19)])
@@ -163,30 +182,47 @@ def test_bernoulli_with_a_mixture_and_zero_events(events, comparison, theta, par
     study = bernoulli(comparison=comparison, priors=priors, intervals={"main": [0.1, None]})
     first = stats.beta(0.5 + events[0], 5.5 - events[0])
     expected = sum(
-        weight * integrate.quad(lambda u, law=law: first.cdf(partner(law.ppf(u))), 0, 1, epsabs=1e-7)[0]
+        weight
+        * integrate.quad(lambda u, law=law: first.cdf(partner(law.ppf(u))), 0, 1, epsabs=1e-7)[0]
         for weight, law in beta_mixture([(0.8, 12, 48), (0.2, 0.5, 0.5)], events[1], 20)
     )
     data = [np.arange(size) < count for size, count in zip((5, 20), events, strict=True)]
     assert below(posterior_of(study, *data), theta) == pytest.approx(expected, abs=TOLERANCE)
     question = solver(study).question
-    exact = ConjugatePosterior(question.model, question.priors, np.array(events)[:, None], np.array([[5], [20]]))
+    exact = ConjugatePosterior(
+        question.model, question.priors, np.array(events)[:, None], np.array([[5], [20]])
+    )
     assert below(exact, theta) == pytest.approx(expected, abs=2e-5)
 
 
 @pytest.mark.parametrize("events", [(6, 4), (60, 45)])
 def test_highest_density_interval_is_found_on_the_ratio_itself(events):
-    study = bernoulli(model="poisson", comparison="ratio", designs=design({"rate": 1}, {"rate": 1}), priors=None, intervals={"main": [1, None]})
+    study = bernoulli(
+        model="poisson",
+        comparison="ratio",
+        designs=design({"rate": 1}, {"rate": 1}),
+        priors=None,
+        intervals={"main": [1, None]},
+    )
     law = stats.betaprime(events[0] + 0.5, events[1] + 0.5)
-    split = optimize.minimize_scalar(lambda p: law.ppf(p + 0.9) - law.ppf(p), bounds=(0, 0.1), options={"xatol": 1e-8}).x
+    split = optimize.minimize_scalar(
+        lambda p: law.ppf(p + 0.9) - law.ppf(p), bounds=(0, 0.1), options={"xatol": 1e-8}
+    ).x
     assert split < 0.04  # well away from the equal-tailed interval
     question = solver(study).question
-    exact = ConjugatePosterior(question.model, question.priors, np.array(events)[:, None], np.full((2, 1), 5))
+    exact = ConjugatePosterior(
+        question.model, question.priors, np.array(events)[:, None], np.full((2, 1), 5)
+    )
     for posterior in exact, posterior_of(study, *([count, 0, 0, 0, 0] for count in events)):
         lower, upper, _ = posterior.highest_density(0.9)
-        np.testing.assert_allclose(law.cdf(np.exp([lower[0], upper[0]])), [split, split + 0.9], atol=TOLERANCE)
+        np.testing.assert_allclose(
+            law.cdf(np.exp([lower[0], upper[0]])), [split, split + 0.9], atol=TOLERANCE
+        )
 
 
 def test_an_improper_posterior_is_noticed():
-    study = normal(model={"name": "exponential", "follow_up": 1}, designs=design({"rate": 0.2}, {"rate": 0.2}))
+    study = normal(
+        model={"name": "exponential", "follow_up": 1}, designs=design({"rate": 0.2}, {"rate": 0.2})
+    )
     assert posterior_of(study, [0.5, -1, -1], [0.2, -1, -1]).proper.all()
     assert not posterior_of(study, [-1, -1, -1], [0.2, -1, -1]).proper.any()

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 from scipy import integrate, special, stats
-from studies import beta, bernoulli, design, gamma, mixture, normal, one, solver, status
+from studies import bernoulli, beta, design, gamma, mixture, normal, one, solver, status
 
 from powerlib import load_study
 from powerlib.curves.question import draw_points
@@ -48,7 +48,12 @@ def test_prior_mass_of_a_normal_difference(width):
 
 
 def test_prior_mass_with_a_mixture():
-    priors = {"p": {"group1": {"p": beta(2, 3)}, "group2": {"p": mixture((0.8, beta(12, 48)), (0.2, beta(1, 1)))}}}
+    priors = {
+        "p": {
+            "group1": {"p": beta(2, 3)},
+            "group2": {"p": mixture((0.8, beta(12, 48)), (0.2, beta(1, 1)))},
+        }
+    }
 
     def integrand(p):
         return (0.8 * stats.beta.pdf(p, 12, 48) + 0.2) * stats.beta.sf(p + 0.1, 2, 3)
@@ -63,14 +68,18 @@ def test_prior_mass_in_the_papers_setting():
 
 def test_a_prior_that_is_sure_of_h1_gives_no_bayes_factor():
     priors = {"sure": {"group1": {"p": beta(9000, 1000)}, "group2": {"p": beta(1000, 9000)}}}
-    results = one(bernoulli(priors=priors, criteria={"bayes_factor": 3}, methods=["laplace", "exact"]))
+    results = one(
+        bernoulli(priors=priors, criteria={"bayes_factor": 3}, methods=["laplace", "exact"])
+    )
     assert status(results) == ["no_prior_odds"] * 2
     assert results["power"].isnull().all()
 
 
 def test_within_keeps_a_truncated_design_and_the_last_coordinate_orders_it():
     effect = {"mean": {"dist": "normal", "mean": 4, "sd": 3}}
-    question = solver(normal(designs=design(effect, {"mean": 0}, within=[1, 5]), replicates=1)).question
+    question = solver(
+        normal(designs=design(effect, {"mean": 0}, within=[1, 5]), replicates=1)
+    ).question
     points = draw_points(question.model, question.design, question.settings)
     theta = question.model.contrast(*points.truth)
     assert len(theta) == 4096
@@ -80,10 +89,14 @@ def test_within_keeps_a_truncated_design_and_the_last_coordinate_orders_it():
 
 
 def test_a_mixture_serves_as_a_design_prior():
-    parts = [(w, {"dist": "normal", "mean": m, "sd": s}) for w, m, s in [(0.3, 0, 0.1), (0.7, 0.5, 0.2)]]
+    parts = [
+        (w, {"dist": "normal", "mean": m, "sd": s}) for w, m, s in [(0.3, 0, 0.1), (0.7, 0.5, 0.2)]
+    ]
     results = one(normal(mixture(*parts), sample_sizes=[80]))
     se = np.sqrt(2 / 80)
-    expected = sum(w * special.ndtr((p["mean"] - 1.959964 * se) / np.hypot(se, p["sd"])) for w, p in parts)
+    expected = sum(
+        w * special.ndtr((p["mean"] - 1.959964 * se) / np.hypot(se, p["sd"])) for w, p in parts
+    )
     assert results["power"].sel(n=80) == pytest.approx(expected, abs=0.002)
     assert results["power_limit"] == pytest.approx(0.15 + 0.7 * special.ndtr(2.5), abs=0.001)
 

@@ -26,7 +26,14 @@ RESULTS = Path(str(config["results"]))
 FOLDER = str(RESULTS / "{study}")
 WORK = f"{FOLDER}/.work"
 PLAN = f"{WORK}/runs/{{plan}}/plan.json"
-OUTPUTS = ("power.nc", "sample_sizes.csv", "sample_sizes.md", "sample_sizes.tex", "figures", "report.html")
+OUTPUTS = (
+    "power.nc",
+    "sample_sizes.csv",
+    "sample_sizes.md",
+    "sample_sizes.tex",
+    "figures",
+    "report.html",
+)
 
 
 wildcard_constraints:
@@ -39,6 +46,10 @@ def everything(wildcards):
     """The plan is named by its content, so asking for it notices any change to a study."""
     plans = [run.plan_path() for run in RUNS.values()]
     return plans + [run.folder.path / name for run in RUNS.values() for name in OUTPUTS]
+
+
+def every_result(wildcards):
+    return [run.folder.path / "power.nc" for run in RUNS.values()]
 
 
 def plan_text(wildcards):
@@ -59,7 +70,9 @@ def job_of(kind, wildcards):
 
 def earlier_simulations(wildcards):
     run = RUNS[wildcards.study]
-    return [run.marker("simulation", job, wildcards.plan) for job in job_of("batches", wildcards).after]
+    return [
+        run.marker("simulation", job, wildcards.plan) for job in job_of("batches", wildcards).after
+    ]
 
 
 def job_threads(kind):

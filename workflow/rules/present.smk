@@ -2,9 +2,24 @@ rule tables:
     input:
         results=rules.collect.output.results,
     output:
-        csv=report(f"{FOLDER}/sample_sizes.csv", caption="../report/table.rst", category="{study}", subcategory="Tables"),
-        markdown=report(f"{FOLDER}/sample_sizes.md", caption="../report/table.rst", category="{study}", subcategory="Tables"),
-        latex=report(f"{FOLDER}/sample_sizes.tex", caption="../report/table.rst", category="{study}", subcategory="Tables"),
+        csv=report(
+            f"{FOLDER}/sample_sizes.csv",
+            caption="../report/table.rst",
+            category="{study}",
+            subcategory="Tables",
+        ),
+        markdown=report(
+            f"{FOLDER}/sample_sizes.md",
+            caption="../report/table.rst",
+            category="{study}",
+            subcategory="Tables",
+        ),
+        latex=report(
+            f"{FOLDER}/sample_sizes.tex",
+            caption="../report/table.rst",
+            category="{study}",
+            subcategory="Tables",
+        ),
         summary=f"{WORK}/summary.txt",
     log:
         f"{WORK}/logs/tables.log",
@@ -21,7 +36,13 @@ rule figures:
     input:
         results=rules.collect.output.results,
     output:
-        figures=report(directory(f"{FOLDER}/figures"), patterns=["{name}.png"], caption="../report/figure.rst", category="{study}", subcategory="Figures"),
+        figures=report(
+            directory(f"{FOLDER}/figures"),
+            patterns=["{name}.png"],
+            caption="../report/figure.rst",
+            category="{study}",
+            subcategory="Figures",
+        ),
     log:
         f"{WORK}/logs/figures.log",
     # The slowest of the last three stages, so it should start first.

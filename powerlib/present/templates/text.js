@@ -29,6 +29,8 @@ function warningsOf(row) {
   );
   add(row.small_sample && !known(row.simulated_power), "small sample",
     `Small sample: the normal approximation is in doubt at this size. ${mend}`);
+  add(row.optimal_small_sample, "cheapest is a small sample",
+    `The normal approximation is in doubt for the cheapest design. ${mend}`);
   add(row.miss, `misses target: ${row.miss < 0 ? "short" : "over"}`,
     `The true power at this size is ${rounded(3)(row.simulated_power)}, which disagrees with the target. ${mend}`);
   add(row.priorDecides, "prior decides",
@@ -109,6 +111,7 @@ const MEASURES = [
   ["optimal_n1", "Cheapest n1", whole],
   ["optimal_n2", "Cheapest n2", whole],
   ["optimal_cost", "Least cost", whole],
+  ["optimal_critical_value", "Its critical value", criticalValue],
 ].filter(([name]) => name === "total" || name in DATA.columns);
 
 function csvField(value) {

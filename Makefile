@@ -1,0 +1,51 @@
+PYTHON ?= python3
+CORES ?= all
+BIN := .venv/bin
+READY := .venv/.ready
+SNAKEMAKE := $(BIN)/snakemake --cores $(CORES) --rerun-incomplete --quiet rules host
+export PATH := $(CURDIR)/$(BIN):$(PATH)
+
+.PHONY: all paper test test-all lint format schema benchmark clean
+
+all: $(READY)
+	$(SNAKEMAKE)
+
+paper: $(READY)
+	$(SNAKEMAKE) --configfile config/paper.yaml -- paper
+	@cat results/paper/comparison.md
+
+test: $(READY)
+	$(BIN)/pytest -n auto --dist worksteal -m "not slow"
+
+test-all: $(READY)
+	$(BIN)/pytest -n auto --dist worksteal
+
+lint: $(READY)
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/snakefmt --check Snakefile workflow
+	$(BIN)/snakemake --lint
+
+format: $(READY)
+	$(BIN)/ruff check --fix-only .
+	$(BIN)/ruff format .
+	$(BIN)/snakefmt Snakefile workflow
+
+schema: $(READY)
+	$(BIN)/python -c "from powerlib.study.schema import json_schema; print(json_schema(), end='')" > config/study.schema.json
+
+benchmark: $(READY)
+	$(BIN)/python benchmarks/speed.py
+	$(BIN)/python benchmarks/scale.py
+
+# Results stay; `powerlib clean` removes the intermediate files that a study no longer uses.
+clean:
+	rm -rf .venv .snakemake .mypy_cache .pytest_cache .ruff_cache
+
+$(READY): requirements.txt pyproject.toml
+	@$(PYTHON) -c "import sys; sys.exit('powerlib needs Python 3.11 or later: make PYTHON=python3.11' * (sys.version_info < (3, 11)) or None)"
+	$(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install --quiet --requirement requirements.txt
+	$(BIN)/python -m pip install --quiet --no-deps --no-build-isolation --editable .
+	touch $@

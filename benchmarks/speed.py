@@ -1,0 +1,125 @@
+"""Time the solvers, the families and the decision features on one core, with peak memory.
+
+Usage: python benchmarks/speed.py
+
+Every run has a new seed, and goes from the study's mapping to the finished dataset. Memory is
+the peak of Python's and NumPy's allocations, in a separate run.
+"""
+
+import itertools
+import time
+import tracemalloc
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pointwise
+from tabulate import tabulate
+from threadpoolctl import threadpool_limits
+
+import powerlib
+from powerlib.curves.solve import Solver
+
+SEEDS = itertools.count(2)
+VAGUE = {"dist": "gamma", "shape": 2, "rate": 0.25}
+
+
+def groups(first: dict[str, Any], second: dict[str, Any]) -> dict[str, Any]:
+    return {"designs": {"main": {"group1": first, "group2": second}}}
+
+
+GAMMA = {
+    "model": "gamma",
+    "quantity": {"name": "tail_probability", "threshold": 4.29},
+    "comparison": "ratio",
+    **groups({"shape": 2.11, "rate": 0.69}, {"shape": 2.43, "rate": 0.79}),
+    "priors": {"vague": {"both": {"shape": VAGUE, "rate": VAGUE}}},
+    "intervals": {"main": [0.8, 1.25]},
+    "criteria": {"probability": 0.5},
+    "target_powers": 0.6,
+    "replicates": 1,
+}
+GRID = {
+    "intervals": {"margins": {"equivalence": {"from": 1.15, "to": 1.34, "step": 0.01}}},
+    "criteria": {"probability": {"from": 0.5, "to": 0.98, "step": 0.02}},
+    "allocations": [0.5, 1, 2, 3],
+    "target_powers": [0.6, 0.7, 0.8],
+}
+FAMILIES: list[tuple[Any, dict[str, float]]] = [
+    ("weibull", {"shape": 1.41, "scale": 3.39}),
+    ("bernoulli", {"p": 0.3}),
+    ("normal", {"mean": 10, "sd": 3}),
+    ("lognormal", {"meanlog": 0, "sdlog": 0.5}),
+    ("poisson", {"rate": 2}),
+    ("negative_binomial", {"rate": 2.5, "dispersion": 0.35}),
+    ({"name": "exponential", "accrual": 12, "follow_up": 16}, {"rate": 0.06}),
+    ("beta", {"a": 2, "b": 5}),
+]
+
+
+def curve(**changes: Any) -> Callable[[int], float]:
+    return lambda seed: float(
+        powerlib.explore(GAMMA | changes | {"seed": seed})["n1"].values.flat[0]
+    )
+
+
+def point_by_point(seed: int) -> float:
+    normals = Solver(powerlib.load_study(GAMMA | {"seed": seed}).question(0, 0, 0)).points.normals
+    return float(np.ceil(pointwise.recommended_size(np.moveaxis(normals, -1, 0))))
+
+
+def measure(work: Callable[[int], float], runs: int) -> tuple[float, float, float]:
+    """The median seconds, the peak megabytes, and the size found with seed 1."""
+    tracemalloc.start()
+    size = work(1)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    times = []
+    for seed in itertools.islice(SEEDS, runs):
+        start = time.perf_counter()
+        work(seed)
+        times.append(time.perf_counter() - start)
+    return float(np.median(times)), peak / 1e6, size
+
+
+def main() -> None:
+    ab_test: dict[str, Any] = {
+        "model": "bernoulli",
+        "quantity": "mean",
+        "priors": None,
+        "intervals": {"main": [1, None]},
+    }
+    ab_test |= groups({"p": 0.0516}, {"p": 0.05}) | {
+        "criteria": {"probability": 0.975},
+        "target_powers": 0.8,
+    }
+    cases = {
+        "One gamma curve, `surface`": (curve(), 31),
+        "The same, `segments`": (curve(solver="segments"), 9),
+        "The same, point by point": (point_by_point, 1),
+        "The same, with 8 replicates": (curve(replicates=8), 15),
+        "2,000 curves, 3 targets each": (curve(**GRID), 5),
+        "A calibrated design": (curve(criteria={"type1_error": 0.05}), 15),
+        "A cheapest design": (curve(costs={"group1": 4, "group2": 1}), 15),
+        "A simulated curve, 10,000 studies a size": (curve(methods="simulation"), 1),
+        "An `exact` A/B test, 5% against 5.16%": (curve(**ab_test), 3),
+    }
+    for model, values in FAMILIES:
+        name = model if isinstance(model, str) else model["name"]
+        method = "hybrid" if name in ("weibull", "negative_binomial") else "laplace"
+        changes = {"model": model, "quantity": "mean", "priors": None, "methods": method}
+        cases[f"One `{name}` curve"] = curve(**changes, **groups(values, values)), 15
+    curve(solver="segments")(0)  # imports
+    with threadpool_limits(1):
+        found = {name: measure(*case) for name, case in cases.items()}
+    plain = next(iter(found.values()))[0]
+    rows = [
+        [name, f"{1000 * seconds:,.0f}", f"{seconds / plain:,.1f}", f"{peak:.0f}", f"{size:,.0f}"]
+        for name, (seconds, peak, size) in found.items()
+    ]
+    header = ["Work", "Time (ms)", "In gamma curves", "Peak memory (MB)", "n1"]
+    print(tabulate(rows, header, "pipe", disable_numparse=True, colalign=["left", *["right"] * 4]))
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,193 @@
+"""The report in headless Chromium, against the dataset that it was made from."""
+
+import csv
+import itertools
+import os
+import shutil
+
+import pytest
+from selenium import webdriver
+from selenium.webdriver import ActionChains, Keys
+from selenium.webdriver.support.ui import Select, WebDriverWait
+from studies import AWKWARD, awkward, bernoulli, normal
+from tools import require
+
+from powerlib import explore, load_study, select
+from powerlib.present.report import report_page
+
+FLAGS = (
+    "headless disable-gpu disable-quic no-first-run disable-background-networking "
+    "disable-component-update disable-sync"
+)
+
+
+class Page:
+    def __init__(self, driver, folder):
+        self.driver, self.folder = driver, folder
+
+    def build(self, study, name):
+        study = load_study(study)
+        results = explore(study)
+        (self.folder / name).write_text(report_page(results, study), encoding="utf-8")
+        return results
+
+    def open(self, name, width=1200):
+        metrics = {"width": width, "height": 900, "deviceScaleFactor": 1, "mobile": False}
+        self.driver.execute_cdp_cmd("Emulation.setDeviceMetricsOverride", metrics)
+        self.driver.get((self.folder / name).as_uri())
+
+    def __getitem__(self, selector):
+        return self.driver.find_element("css selector", selector)
+
+    def js(self, expression):
+        return self.driver.execute_script(f"return {expression}")
+
+    def choose(self, **labels):
+        for axis, label in labels.items():
+            menu = Select(self[f"#axis-{axis}"])
+            menu.select_by_index([option.text for option in menu.options].index(str(label)))
+
+    def number(self, name):
+        return float(self[f"#value-{name}"].text.replace(",", ""))
+
+    def column(self, title):
+        titles = self.js("[...document.querySelectorAll('#table th')].map(th => th.textContent)")
+        return self.js(
+            "[...document.querySelectorAll('#table tbody tr')].map(tr => "
+            f"tr.cells[{titles.index(title)}].textContent)"
+        )
+
+
+@pytest.fixture(scope="module")
+def browser(tmp_path_factory):
+    require("chromium", "chromedriver")
+    folder, options = tmp_path_factory.mktemp("report"), webdriver.ChromeOptions()
+    options.binary_location = shutil.which("chromium")
+    for flag in FLAGS.split() + ["no-sandbox"] * (os.geteuid() == 0):
+        options.add_argument(f"--{flag}")
+    options.add_experimental_option("prefs", {"download.default_directory": str(folder)})
+    options.set_capability("goog:loggingPrefs", {"browser": "SEVERE"})
+    with webdriver.Chrome(options, webdriver.ChromeService(shutil.which("chromedriver"))) as driver:
+        page = Page(driver, folder)
+        page.results = page.build(awkward(), "report.html")
+        yield page
+
+
+@pytest.fixture
+def page(browser):
+    browser.open("report.html")
+    yield browser
+    assert browser.driver.get_log("browser") == []
+
+
+def test_the_controls_show_the_stored_numbers(page):
+    for design, allocation in itertools.product(AWKWARD[:2], [2, 1]):
+        page.choose(design=design, allocation=allocation, criterion="probability=0.9")
+        cell = select(
+            page.results,
+            design=design,
+            allocation=allocation,
+            criterion="probability=0.9",
+            prior="flat",
+            target_power=0.8,
+        ).squeeze()
+        for name in "n1", "n2", "enrol1", "type1_error", "optimal_cost":
+            assert page.number(name) == pytest.approx(cell[name].item(), abs=5.1e-5)
+        assert page.js("byId('curves').data[0].y") == pytest.approx(cell["power"].values, abs=1e-4)
+    paragraph = page["#paragraph"].text
+    for part in (
+        f"needs {cell['n1']:.0f} in group 1",
+        "group 2 is the reference",
+        "seed 1",
+        "Laplace",
+        "mean = 0.3",
+        "standard error",
+    ):
+        assert part in paragraph
+
+
+def test_the_keyboard_alone_reaches_a_new_target_and_pins_it(page):
+    ActionChains(page.driver).send_keys(
+        Keys.TAB, Keys.DOWN, *[Keys.TAB] * 4, *[Keys.RIGHT] * 5
+    ).perform()
+    assert page["#target-value"].text == "85%"
+    cell = select(
+        page.results.isel(design=1, prior=0, criterion=0, allocation=0), target_power=0.85
+    )
+    assert page.number("n1") == cell["n1"].item()
+    assert "interpolated" in page["#warnings"].text
+    ActionChains(page.driver).send_keys(*[Keys.TAB] * 3, Keys.ENTER).perform()
+    page.choose(allocation=2)
+    assert f"n2 {page.number('n2'):.0f} {cell['n2'].item():.0f}" in page["#pins"].text
+    assert page.js("byId('curves').data.filter(trace => trace.mode === 'lines').length") == 2
+
+
+def test_the_table_sorts_filters_and_downloads(page):
+    page["#filter"].send_keys("flat 0.975")
+    page.driver.find_element("xpath", "//th/button[.='n1']").click()
+    expected = (
+        page.results["n1"]
+        .sel(prior="flat", criterion="probability=0.975", target_power=0.8)
+        .to_series()
+    )
+    assert [int(text.replace(",", "")) for text in page.column("n1") if text] == sorted(
+        expected.dropna()
+    )
+    page["#download"].click()
+    saved = page.folder / "sample_sizes.csv"
+    WebDriverWait(page.driver, 20).until(lambda _: saved.exists() and saved.stat().st_size)
+    rows = list(csv.DictReader(saved.read_text(encoding="utf-8").splitlines()))
+    assert len(rows) == len(expected)
+    assert {row["design"] for row in rows} == {"'=1+1", *AWKWARD[1:]}
+
+
+def test_labels_stay_text_and_nothing_is_fetched(page):
+    assert page["h1"].text == page.driver.title == awkward()["title"]
+    assert [option.text for option in Select(page["#axis-design"]).options] == AWKWARD
+    assert page.js("document.querySelectorAll('b, i').length") == 0
+    assert page.js("performance.getEntriesByType('resource').length") == 0
+
+
+def test_the_most_influential_input_comes_first(page):
+    assert page["#sensitivity"].get_attribute("aria-label").startswith("Prior: 6 (sure) to")
+
+
+def test_warnings(page):
+    assert page["#warnings"].text == ""
+    page.choose(prior="sure")
+    assert "prior meets the criterion by itself" in page["#warnings"].text
+    page.choose(prior="flat", design=AWKWARD[2])
+    page["#planned button:last-child"].click()
+    assert "Power tends to 0.84" in page["#warnings"].text
+    assert page["#answer"].text == "No sample size can be recommended."
+    for methods, warning in (
+        (["laplace"], "Small sample"),
+        (["laplace", "exact"], "disagrees with the target"),
+    ):
+        page.build(bernoulli(0.05, 0.005, methods=methods), "rare.html")
+        page.open("rare.html")
+        page.choose(**{"method": "laplace"} if len(methods) > 1 else {})
+        assert warning in page["#warnings"].text
+        assert warning in page["#paragraph"].text
+
+
+def test_a_narrow_screen_does_not_scroll_sideways(page):
+    page.open("report.html", width=360)
+    page["#pin"].click()
+    assert page.js("document.documentElement.scrollWidth") <= 360
+
+
+def test_a_huge_grid_is_thinned_and_says_so(page):
+    sweep = {"from": 0.5, "to": 0.99, "step": 0.01}
+    study = normal(
+        [0.3, 0.4],
+        criteria={"probability": sweep},
+        intervals={"m": {"noninferiority": sweep}},
+        allocations=range(1, 7),
+    )
+    results = page.build(study | {"points": 64, "replicates": 1}, "huge.html")
+    assert (page.folder / "huge.html").stat().st_size < 15e6
+    page.open("huge.html")
+    assert "of the 50 values of interval" in page["#partial"].text
+    page.choose(interval="m margin=0.99", criterion="probability=0.99", allocation=2)
+    assert page.number("n1") == results["n1"].values[0, 0, -1, -1, 1].item()
