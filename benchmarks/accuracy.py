@@ -29,6 +29,7 @@ SCENARIOS: list[tuple[Any, Any, str, dict[str, float]]] = [
     ("poisson", "mean", "difference", {"rate": 4}),
     ({"name": "normal", "sd": 1}, "mean", "difference", {"mean": 0}),
     ("normal", "mean", "difference", {"mean": 0, "sd": 1}),
+    ("normal", {"name": "quantile", "probability": 0.9}, "difference", {"mean": 0, "sd": 1}),
     ("lognormal", "median", "ratio", {"meanlog": 0, "sdlog": 0.3}),
     ("lognormal", "mean", "ratio", {"meanlog": 0, "sdlog": 1}),
     ("gamma", "mean", "ratio", {"shape": 0.5, "rate": 1}),
@@ -40,7 +41,7 @@ SCENARIOS: list[tuple[Any, Any, str, dict[str, float]]] = [
     ("beta", "mean", "difference", {"a": 2, "b": 5}),
 ]
 # The hypothesis, and the allocation.
-QUESTIONS = (("superiority", 1.0), ("equivalence", 2.0))
+QUESTIONS = (("superiority", 1.0), ("superiority", 2.0), ("equivalence", 2.0))
 
 
 def tuned(
@@ -97,7 +98,7 @@ def measure(scenario: tuple[Any, ...], size: int, kind: str, allocation: float) 
         return {
             "family": family.name + " (known sd)" * ("sd" in vars(family)),
             "scenario": SCENARIOS.index(scenario),
-            "kind": kind,
+            "kind": f"{kind}{allocation}",
             "n1": found,
             "sd": solver.doubt.widest_sd(np.array(found), results["n2"].item()).item(),
             "flagged": results["small_sample"].item(),
@@ -125,7 +126,7 @@ def draw(table: pd.DataFrame, path: str) -> None:
             xlim=(shown["sd"].min() / 1.2, shown["sd"].max() * 1.2),
             ylabel="Stated power minus true power",
         )
-        panel.set_xlabel("Largest standard error of a log or logit estimate (log scale)")
+        panel.set_xlabel("Standard error of the log or logit quantity (log scale)")
         canvas.log_scale(panel, "x")
         caption = (
             "Designs right of the dotted line are marked small_sample. The "

@@ -10,6 +10,7 @@ from powerlib.numerics.arrays import Array, round_up
 # Ratios lie on a fixed ladder, so that cells share scans without depending on each other.
 _RUNGS_PER_OCTAVE = 4
 _FIRST_STRIDE = 8
+_FAR = 10 * _RUNGS_PER_OCTAVE
 _WIDEST = 24 * _RUNGS_PER_OCTAVE
 
 
@@ -43,13 +44,22 @@ class CostSearch:
                 float(self._costs @ self._at_rung(rung, cell)) if abs(rung) <= _WIDEST else np.inf
             )
 
-        best = round(_RUNGS_PER_OCTAVE * np.log2(self._costs[0] / self._costs[1]) / 2)
-        best, stride = int(np.clip(best, -_WIDEST, _WIDEST)), _FIRST_STRIDE
-        while stride:
-            better = min((best, best - stride, best + stride), key=cost)
-            if better == best or stride < _FIRST_STRIDE:
-                stride //= 2
-            best = better
+        def descend(best: int) -> int:
+            stride = _FIRST_STRIDE
+            while stride:
+                better = min((best, best - stride, best + stride), key=cost)
+                if better == best or stride < _FIRST_STRIDE:
+                    stride //= 2
+                best = better
+            return best
+
+        start = round(_RUNGS_PER_OCTAVE * np.log2(self._costs[0] / self._costs[1]) / 2)
+        start = int(np.clip(start, -_FAR, _FAR))
+        best = descend(start)
+        # A prior can stand in for a whole group, which makes a second valley far away.
+        far = min((start - _FAR, start + _FAR), key=cost)
+        if cost(far) < cost(best):
+            best = descend(far)
         return best if np.isfinite(cost(best)) else None
 
     def whole_sizes(self, cell: tuple[int, ...]) -> Array:

@@ -15,7 +15,10 @@ from powerlib.numerics.linalg import covariance_factor
 from powerlib.posterior.maps import LOG_SD, MEAN, GroupMap, component_weights
 from powerlib.priors.design import Truth, select
 
-LARGEST_TRUSTED_SD = 0.2
+LARGEST_TRUSTED_SD = 0.15
+# Floors on n times that variance. The first asks for 32 in a group whose spread is
+# estimated; the second for 134 if the quantity has no log and depends on that spread.
+_SPREAD_ESTIMATED, _SPREAD_IN_QUANTITY = 0.7, 3.0
 # In posterior standard deviations; 0.03 of them is a point of power.
 LARGEST_IGNORED_PULL = 0.03
 _DRAWS = 256
@@ -25,37 +28,35 @@ class Doubt:
     def __init__(self, question: Question, truth: Truth) -> None:
         self._question, self._truth = question, select(truth, slice(_DRAWS))
 
+    def _unit_variance(self, eta: Array) -> float:
+        model = self._question.model
+        quantity, logarithmic = model.quantity, model.family.logarithmic
+        centre, factor = quantity.linked(eta), covariance_factor(model.family.information(eta))
+        slopes = (quantity.linked(eta[:, None] + 1e-5 * factor) - centre) / 1e-5
+        variance = (slopes**2).sum(axis=0)
+        nudged = eta + 0.1 * logarithmic[:, None]
+        location = bool((quantity.linked(nudged) == centre).all())
+        if quantity.support is Support.REAL and model.comparison.kind == "ratio":
+            variance = variance / centre**2
+        elif (
+            location and model.comparison.additive_on_link and quantity.support is not Support.UNIT
+        ):
+            variance = 0 * variance  # a normal mean is normal, however wide its error
+        elif quantity.support is Support.REAL:
+            variance = 0 * variance + _SPREAD_IN_QUANTITY
+        return max(float(np.median(variance)), _SPREAD_ESTIMATED * (len(eta) > 1))
+
     @cached_property
     def _unit_variances(self) -> list[float]:
-        model, variances = self._question.model, []
-        quantity, logarithmic = model.quantity, model.family.logarithmic
-        for eta in self._truth:
-            factor = covariance_factor(model.family.information(eta))
-            largest = (factor**2).sum(axis=1)[logarithmic].max(axis=0, initial=0)
-            real = quantity.support is Support.REAL
-            # A log scale fits a lognormal's median perfectly, however wide its error is.
-            if not (
-                model.comparison.additive_on_link
-                and quantity.support is not Support.UNIT
-                and not logarithmic.all()
-            ):
-                centre = quantity.linked(eta)
-                slopes = (quantity.linked(eta[:, None] + 1e-5 * factor) - centre) / 1e-5
-                largest = np.maximum(
-                    largest, ((slopes / centre if real else slopes) ** 2).sum(axis=0)
-                )
-            variances.append(float(np.median(largest)))
-        return variances
+        return [self._unit_variance(eta) for eta in self._truth]
 
     def widest_sd(self, first: Array, second: Array) -> Array:
-        """The largest standard error among the estimates that have no units.
+        """The larger of the groups' standard errors for the log or logit of the quantity.
 
-        Those are the log or logit of each parameter and of the quantity. For a count it is
-        about one over the root of the number of events.
+        For a count it is about one over the root of the number of events.
         """
-        return np.sqrt(
-            np.maximum(self._unit_variances[0] / first, self._unit_variances[1] / second)
-        )
+        one, two = self._unit_variances
+        return np.sqrt(np.maximum(one / first, two / second))
 
     def prior_pull(self, first: Array, second: Array) -> Array:
         """How far the priors move a criterion's boundary, two standard deviations out."""

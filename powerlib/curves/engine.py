@@ -48,6 +48,11 @@ class Operating(NamedTuple):
     power_se: Array
     level: Array
     type1_error: Array
+    type1_error_se: Array
+
+    @classmethod
+    def empty(cls, *shape: int) -> "Operating":
+        return cls(*np.full((len(cls._fields), *shape), np.nan))
 
 
 class Engine(ABC):

@@ -199,7 +199,7 @@ class Exact(Engine):
         levels: Array | None = None,
         type1_error: bool = False,
     ) -> Operating:
-        found = Operating(*np.full((4, len(sizes)), np.nan))
+        found = Operating.empty(len(sizes))
         sizes = sizes.astype(int)
         feasible = self._feasible(self._enumeration(allocation, (interval, 0)), sizes)
         for criterion in np.unique(criteria[feasible]):
@@ -218,7 +218,8 @@ class Exact(Engine):
                 for outcomes in (self.design, *(self.nulls(interval) if type1_error else ()))
             )
             found.power[at], found.power_se[at], found.level[at] = power, 0, own
-            found.type1_error[at] = np.max(errors, axis=0) if errors else np.nan
+            if errors:
+                found.type1_error[at], found.type1_error_se[at] = np.max(errors, axis=0), 0
         if not feasible.all():
             rest = ~feasible
             given = None if levels is None else levels[rest]

@@ -238,7 +238,7 @@ class Simulation(Engine):
         levels: Array | None = None,
         type1_error: bool = False,
     ) -> Operating:
-        found = Operating(*np.full((4, len(sizes)), np.nan))
+        found = Operating.empty(len(sizes))
         for index, (criterion, size) in enumerate(zip(criteria, sizes, strict=True)):
             cell = (interval, int(criterion))
             known = self._sizes(allocation, cell)
@@ -247,4 +247,5 @@ class Simulation(Engine):
             values = self._between(allocation, cell, known, np.array([size]), given, type1_error)
             found.power[index], found.level[index], found.type1_error[index] = np.ravel(values)
         found.power_se[:] = self._error(found.power)
+        found.type1_error_se[:] = self._error(found.type1_error)
         return found

@@ -10,7 +10,7 @@ from threadpoolctl import ThreadpoolController
 
 from powerlib.curves.cheapest import cheapest_sizes
 from powerlib.curves.doubt import Doubt
-from powerlib.curves.engine import Curves, Engine
+from powerlib.curves.engine import Curves, Engine, Operating
 from powerlib.curves.exact import Exact
 from powerlib.curves.question import FAST_METHODS, Points, Question, Status, draw_points
 from powerlib.curves.segments import Segments
@@ -22,6 +22,7 @@ from powerlib.numerics.arrays import Array, round_up
 
 # Arrays by name. Unless noted, they start with (intervals, criteria, allocations).
 Answer = dict[str, Array]
+_ALWAYS_CHECKED = 20_000
 
 
 def fast_methods(family: Family) -> tuple[str, ...]:
@@ -105,7 +106,7 @@ class Solver:
         status[:] = beyond * (
             Status.UNREACHABLE if question.design.uncertain else Status.OUTSIDE_INTERVAL
         )
-        calibrated = np.array([criterion.calibrated for criterion in question.criteria])
+        calibrated = self._calibrated
         undefined = np.isnan(question.levels) & ~calibrated
         status[undefined[..., None] & (status != Status.OUTSIDE_INTERVAL)] = Status.NO_PRIOR_ODDS
         if calibrated.any():
@@ -122,19 +123,19 @@ class Solver:
         return np.where(status <= Status.MINIMUM, sizes, np.nan), status
 
     def _operate(
-        self, engine: Engine, allocation: float, sizes: Array, levels: Array | None, null: Array
-    ) -> Array:
-        """Operating characteristics ``(4, ...)`` at each size, with type I errors where `null`."""
-        found = np.full((4, *sizes.shape), np.nan)
+        self, engine: Engine, allocation: float, sizes: Array, levels: Array | None
+    ) -> Operating:
+        """Operating characteristics at each size that is not NaN."""
+        found = np.array(Operating.empty(*sizes.shape))
         for interval, own in enumerate(sizes):
             for type1_error in (False, True):
-                at = np.nonzero(np.isfinite(own) & (null[:, None] == type1_error))
+                at = np.nonzero(np.isfinite(own) & (self._with_null[:, None] == type1_error))
                 if at[0].size:
                     given = None if levels is None else levels[interval][at]
                     found[:, interval, at[0], at[1]] = engine.operating(
                         allocation, interval, at[0], own[at], levels=given, type1_error=type1_error
                     )
-        return found
+        return Operating(*found)
 
     @cached_property
     def _calibrated(self) -> Array:
@@ -145,21 +146,19 @@ class Solver:
         """The criteria whose type I error is reported."""
         return self._calibrated | self.question.report_type1_error
 
-    def _levels_and_errors(
-        self, engine: Engine, allocation: float, sizes: Array
-    ) -> tuple[Array, Array]:
+    def _at_sizes(self, engine: Engine, allocation: float, sizes: Array) -> Operating:
+        """The level at each recommended size, and the type I error where that is reported."""
         wanted = np.where(self._with_null[:, None], sizes, np.nan)
-        _, _, calibrated, errors = self._operate(engine, allocation, wanted, None, self._with_null)
-        return np.where(
-            self._calibrated[:, None], calibrated, self.question.levels[..., None]
-        ), errors
+        found = self._operate(engine, allocation, wanted, None)
+        fixed = self.question.levels[..., None]
+        return found._replace(level=np.where(self._calibrated[:, None], found.level, fixed))
 
     def _allocation(self, allocation: float) -> Answer:
         question = self.question
         curves = self.engine.curves(allocation)
         first, status = self._recommend(curves)
         second = np.where(np.isnan(first), np.nan, np.maximum(round_up(allocation * first), 1))
-        levels, errors = self._levels_and_errors(self.engine, allocation, first)
+        at_n1 = self._at_sizes(self.engine, allocation, first)
         meaningful = np.isin(status, [Status.OK, Status.MINIMUM, Status.UNREACHABLE])
         answer = {
             "power": curves.power,
@@ -170,16 +169,16 @@ class Solver:
             "n1_first": np.where(meaningful, round_up(curves.first), np.nan),
             "n1_se": np.where(np.isnan(first), np.nan, curves.last_se).round(6),
             "status": status,
-            "critical_value": (1 - levels).round(15),
+            "critical_value": (1 - at_n1.level).round(15),
             "small_sample": self._doubtful(curves, first, second),
         }
         if question.settings.keep_replicates and question.method in FAST_METHODS:
             assert curves.replicates is not None
             answer["replicate_power"] = curves.replicates
         if self._with_null.any():
-            answer["type1_error"] = errors
+            answer |= {"type1_error": at_n1.type1_error, "type1_error_se": at_n1.type1_error_se}
         if question.method not in FAST_METHODS:
-            answer |= self._checks(allocation, first, levels)
+            answer |= self._checks(allocation, first, at_n1.level)
         return answer
 
     @cached_property
@@ -205,16 +204,17 @@ class Solver:
         for method in fast_methods(self.question.model.family):
             surface = self.surface(method)
             sizes, _ = self._recommend(surface.curves(allocation))
-            designs[method] = sizes, self._levels_and_errors(surface, allocation, sizes)[0]
+            if self.question.method == "simulation":
+                # `bvm` can ask for vastly more than a strong prior needs, at great cost here.
+                sizes[sizes > np.maximum(_ALWAYS_CHECKED, 8 * own_sizes)] = np.nan
+            designs[method] = sizes, self._at_sizes(surface, allocation, sizes).level
         answer = {}
         for method, (sizes, levels) in designs.items():
-            power, error, _, type1_error = self._operate(
-                self.engine, allocation, sizes, levels, self._with_null
-            )
-            answer[f"simulated_power@{method}"] = power
-            answer[f"simulated_power_se@{method}"] = error
+            true = self._operate(self.engine, allocation, sizes, levels)
+            answer[f"simulated_power@{method}"] = true.power
+            answer[f"simulated_power_se@{method}"] = true.power_se
             if self._with_null.any():
-                answer[f"simulated_type1_error@{method}"] = type1_error
+                answer[f"simulated_type1_error@{method}"] = true.type1_error
         return answer
 
     def _cheapest(self, costs: tuple[float, float]) -> Answer:

@@ -188,7 +188,8 @@ class Surface(Engine):
     ) -> Operating:
         path = in_ratio(allocation)
         shares, found, errors = self._passing(path, interval, criteria, sizes, levels, type1_error)
-        return Operating(shares.mean(axis=1), standard_error(shares, axis=1), found, errors)
+        power, rate = ((one.mean(axis=1), standard_error(one, axis=1)) for one in (shares, errors))
+        return Operating(*power, found, *rate)
 
     def _passing(
         self,
@@ -199,13 +200,13 @@ class Surface(Engine):
         given: Array | None = None,
         type1_error: bool = False,
     ) -> tuple[Array, Array, Array]:
-        """Each replicate's power, the level and the type I error, interpolated as in `scan`."""
+        """Each replicate's power, the level, and each replicate's type I error."""
         question, settings = self.question, self.question.settings
         interval = question.intervals[index]
         lower, upper, weight = crossings.locate(settings.lattice, sizes)
         shares = np.full((len(sizes), settings.replicates), np.nan)
         levels = question.levels[index, criteria] if given is None else given.copy()
-        errors = np.full(len(sizes), np.nan)
+        errors = shares.copy()
         for (rule, calibrated), members in self._rules.items():
             mine = np.flatnonzero(np.isin(criteria, members))
             mine = mine[np.argsort(sizes[mine], kind="stable")]
@@ -234,10 +235,12 @@ class Surface(Engine):
                     for one in (risk, *nulls)
                 ]
                 unknown = np.where(lost[ends].any(axis=0) | np.isnan(threshold), np.nan, 1)
-                by_replicate = passing[0].reshape(len(at), settings.replicates, -1).mean(axis=-1)
-                shares[at] = by_replicate * unknown[:, None]
+                split = np.reshape(passing, (len(passing), len(at), settings.replicates, -1))
+                found = split.mean(axis=-1) * unknown[:, None]
+                shares[at] = found[0]
                 if nulls:
-                    errors[at] = np.mean(passing[1:], axis=-1).max(axis=0) * unknown
+                    worst = 1 + found[1:].sum(axis=-1).argmax(axis=0)
+                    errors[at] = found[worst, np.arange(len(at))]
         return shares, levels, errors
 
 

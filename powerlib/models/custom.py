@@ -84,12 +84,12 @@ class CustomFamily(Family):
         """Outcomes ``(m, k)`` and their probabilities, for each column of `eta`."""
         columns = eta[..., None]
         draws = self.sample(np.random.default_rng(0), columns, (eta.shape[1], _PILOT_DRAWS))
-        support = Support.REAL if self.outcome == "count" else Support(self.outcome)
-        linked = np.sort(support.link(draws), axis=1)
+        support = Support.POSITIVE if self.outcome == "count" else Support(self.outcome)
+        linked = np.sort(support.link(draws + (self.outcome == "count")), axis=1)
         low, centre, high = (linked[:, [_PILOT_DRAWS * k // 6]] for k in (1, 3, 5))
         if self.outcome == "count":
-            spread = np.maximum(linked[:, -1:] - linked[:, :1], 1) / 4
-            y = np.round(np.maximum(centre + spread * np.sinh(_COUNT_SPAN), 0))
+            spread = np.maximum(linked[:, -1:] - linked[:, :1], np.exp(-centre / 2)) / 6
+            y = np.round(np.expm1(np.clip(centre + spread * np.sinh(_COUNT_SPAN), 0, 35)))
             # Repeated counts share their width, and single steps have width 1.
             widths = np.diff(y, axis=1, prepend=y[:, :1] - 1) + np.diff(y, axis=1, append=y[:, -1:])
             widths[:, 0] = 1 + y[:, 1] - y[:, 0]

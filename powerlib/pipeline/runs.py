@@ -39,11 +39,15 @@ class Run:
         content = [study.to_json(), study.pilot, study.model_fingerprint, self._job_seconds]
         return digest([content, library_digest(), code])[:16]
 
+    def adopt_stored_plan(self) -> None:
+        """For a cluster job, which must finish its run even if the study is edited meanwhile."""
+        for path in self.folder.work.glob("runs/*/plan.json"):
+            self.fingerprint, self.unfinished = path.parent.name, {}
+
     def plan_path(self, fingerprint: str | None = None) -> Path:
         return self.folder.work / "runs" / (fingerprint or self.fingerprint) / "plan.json"
 
     def plan(self, fingerprint: str | None = None) -> Plan:
-        """A cluster job reads the stored plan, and never needs the study file."""
         fingerprint = fingerprint or self.fingerprint
         if fingerprint not in self._plans:
             self._plans[fingerprint] = self._stored(fingerprint) or make_plan(

@@ -19,7 +19,7 @@ from powerlib.study.axes import GROUPS, Entry, Spec
 from powerlib.study.errors import Mistake, Problems, unknown
 from powerlib.study.pilot import Pilot
 from powerlib.study.reader import Document, read_file, read_mapping
-from powerlib.study.schema import validate
+from powerlib.study.schema import StudySpec, validate
 from powerlib.study.study import Study
 from powerlib.study.values import shown
 
@@ -115,6 +115,8 @@ class _Resolver:
                 axes.check_distinct(grid[axis])
         null = self._null(model)
         pilot = self.pilot.summary(grid["interval"]) if self.pilot else None
+        # In the schema's order, so that resolving a resolved study changes nothing.
+        spec = {key: spec[key] for key in StudySpec.model_fields if key in spec}
         study = Study(spec, model, grid, null, self.fingerprint, pilot, str(self.path))
         if all(grid.values()):
             checks.check_study(study, problems)
@@ -166,6 +168,7 @@ class _Resolver:
                 raise Mistake("`from: pilot` needs the key `pilot`, which names the file. Add it.")
             inflate = wanted.get("inflate", 1.0 if key[0] == "priors" else None)
             entry[group] = self.pilot.derive(index, inflate, ".".join(key))
+        entry |= {name: entry.pop(name) for name in (*GROUPS, "within") if name in entry}
         return True
 
     def _designs(self, model: Model, other_cells: int) -> list[Entry]:

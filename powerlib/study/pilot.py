@@ -118,8 +118,8 @@ def _moments(values: Array, weights: Array) -> tuple[float, float]:
     # Far nodes carry no mass, but their natural values can be huge.
     kept = weights.ravel() > 1e-12
     values, weights = values.ravel()[kept], weights.ravel()[kept]
-    mean = np.average(values, weights=weights)
-    return float(mean), float(np.sqrt(np.average((values - mean) ** 2, weights=weights)))
+    mean = values @ weights / weights.sum()
+    return float(mean), float(np.sqrt((values - mean) ** 2 @ weights / weights.sum()))
 
 
 def _samples(family: Family, data: Observations) -> Samples:

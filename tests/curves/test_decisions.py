@@ -30,6 +30,7 @@ def test_a_control_prior_that_is_too_low_inflates_the_type1_error():
     expected = passing(0, results["n1"], results["n2"], -0.2, 100)
     assert (expected > 0.1).all()
     np.testing.assert_allclose(results["type1_error"], expected, atol=0.003)
+    assert ((results["type1_error_se"] > 0) & (results["type1_error_se"] < 0.003)).all()
 
 
 def test_two_sided_intervals_take_the_worse_boundary():
@@ -130,6 +131,17 @@ def test_the_cheapest_design(costs, prior_size):
     assert results["optimal_cost"] == pytest.approx(min(map(cost, range(1, 400))), rel=0.01)
     assert passing(0.25, n1, n2, 0, prior_size) > 0.797
     assert results["optimal_cost"] <= costs[0] * results["n1"] + costs[1] * results["n2"] + 1
+
+
+def test_the_cheapest_design_may_lie_in_a_second_valley():
+    null = {"group1": {"mean": 2}, "group2": {"mean": 2}}
+    study = normal(5, 12, priors=borrowed(0, 2), criteria={"type1_error": 0.025}, null_design=null)
+    results = one(study | {"costs": {"group1": 3, "group2": 2}})
+    # With no controls to speak of, this is nearly a one-sample test of 5 against 2.
+    expected = 144 / (((5 - 2 * 36 / 37) / (Z(0.975) + Z(0.8))) ** 2 - 144 / 37**2)
+    assert results["optimal_n2"] == 1
+    assert results["optimal_n1"] == pytest.approx(expected, rel=0.03)
+    assert results["optimal_type1_error"] == pytest.approx(0.025, abs=0.001)
 
 
 def test_the_cheapest_exact_design_reaches_the_target():

@@ -149,7 +149,11 @@ def test_labels_stay_text_and_nothing_is_fetched(page):
 
 
 def test_the_most_influential_input_comes_first(page):
-    assert page["#sensitivity"].get_attribute("aria-label").startswith("Prior: 6 (sure) to")
+    total = (page.results["n1"] + page.results["n2"]).isel(
+        prior=0, criterion=0, allocation=0, target_power=0
+    )
+    described = page["#sensitivity"].get_attribute("aria-label")
+    assert described.startswith(f"Design: {total.min():,.0f} (=1+1) to {total.max():,.0f} ")
 
 
 def test_warnings(page):

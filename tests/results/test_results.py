@@ -159,7 +159,7 @@ def test_the_query_command(path, cli):
 def test_a_version_1_file_still_opens_whole():
     with open_results(ROOT / "tests/data/format_1.nc") as results:
         assert results.attrs["format_version"] == 1
-        assert len(results.load().data_vars) == 23
+        assert len(results.load().data_vars) == 26
         cell = select(
             results, method="exact", criterion="probability=0.975", allocation=1, target_power=0.727
         )

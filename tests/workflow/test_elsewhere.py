@@ -80,5 +80,5 @@ def test_an_installed_copy_runs_the_workflow(tmp_path, source):
     powerlib = sys.executable, site / "bin/powerlib"
     command(*powerlib, "init", "trial", "--example", "bioequivalence", **options)
     printed = command(*powerlib, "run", "trial/study.yaml", **options)
-    assert str(site / "powerlib/bundled/Snakefile") in printed
+    assert str(site / "powerlib/bundled") in printed
     assert (tmp_path / "results/study/report.html").stat().st_size > 1e6

@@ -21,6 +21,9 @@ with plain_errors():
     RUNS = runs.from_config(config, Path(workflow.basedir))
     if workflow.is_main_process:
         runs.prepare(RUNS.values())
+    else:
+        for one in RUNS.values():
+            one.adopt_stored_plan()
 
 RESULTS = Path(str(config["results"]))
 FOLDER = str(RESULTS / "{study}")
@@ -93,7 +96,7 @@ def streaming_memory(wildcards, attempt):
 
 
 def streaming_minutes(wildcards, attempt):
-    return (10 + RUNS[wildcards.study].study.cells // 200_000) * 2 ** (attempt - 1)
+    return (10 + RUNS[wildcards.study].plan().cells // 200_000) * 2 ** (attempt - 1)
 
 
 def on_start():

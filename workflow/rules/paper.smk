@@ -20,7 +20,7 @@ rule paper_figures:
 
 
 rule paper_table:
-    """It times the fast methods, so it takes every core to have the machine to itself."""
+    """It times the fast methods, so it asks for a second core to keep other jobs away."""
     input:
         results=every_result,
     output:
@@ -29,7 +29,7 @@ rule paper_table:
         RESULTS / "paper" / "logs" / "table.log",
     conda:
         "../envs/powerlib.yaml"
-    threads: workflow.cores or 1
+    threads: 2
     script:
         "../scripts/paper_table.py"
 

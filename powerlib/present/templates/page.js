@@ -77,7 +77,8 @@ function showFigures(row) {
   const cards = MEASURES.map(([name, title, form]) => {
     // These exist only at the study's own targets, so show the nearest and say which.
     const borrowed = row.interpolated && known(row.n1) && !known(row[name]) && known(row.nearest[name]);
-    const error = name === "n1" && row.n1_se > 0 ? `± ${row.n1_se.toFixed(1)} (Monte Carlo)` : "";
+    const se = row[`${name}_se`];
+    const error = se > 0 ? `± ${se.toFixed(name === "n1" ? 1 : 4)} (Monte Carlo)` : "";
     return card(name, title, form((borrowed ? row.nearest : row)[name]), borrowed ? `for ${percent(row.nearest.target)} power` : error);
   });
   const power = known(row.simulated_power) ? row.simulated_power : row.target;
