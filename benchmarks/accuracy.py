@@ -128,6 +128,9 @@ def draw(table: pd.DataFrame, path: str) -> None:
         )
         panel.set_xlabel("Standard error of the log or logit quantity (log scale)")
         canvas.log_scale(panel, "x")
+        panel.set_yscale("symlog", linthresh=0.03)
+        ticks = [-0.1, -0.03, -0.01, 0, 0.01, 0.03, 0.1, 0.3, 1]
+        panel.set_yticks(ticks, map(str, ticks))
         caption = (
             "Designs right of the dotted line are marked small_sample. The "
             "band is one point of power."
@@ -144,9 +147,17 @@ def main() -> None:
     summary = table.pivot_table(
         "size", "family", "flagged", ["count", "max"], margins=True, margins_name="all"
     )
-    print(summary.round(3).to_markdown())
-    print(table[~table["flagged"]]["size"].describe(percentiles=[0.5, 0.95]).round(4))
-    table.to_csv("/tmp/accuracy.csv")
+    summary = summary[[("count", False), ("max", False), ("count", True), ("max", True)]]
+    header = [
+        "Family",
+        "Unmarked designs",
+        "Their worst error",
+        "Marked designs",
+        "Their worst error",
+    ]
+    print(summary.fillna(0).round(3).to_markdown(headers=header))
+    for marked, part in table.groupby("flagged"):
+        print(f"marked={marked}: {(part['size'] <= 0.01).sum()} of {len(part)} are within 0.01")
     if len(sys.argv) > 1:
         draw(table, sys.argv[1])
 

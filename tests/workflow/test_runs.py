@@ -78,7 +78,7 @@ def test_a_run_makes_every_output_and_a_second_does_nothing(project):
         ".work",
     }
     assert {path.name for path in project.results.iterdir()} == outputs
-    assert {path.suffix for path in (project.results / "figures").iterdir()} == {".png", ".pdf"}
+    assert {path.suffix for path in project.results.glob("figures/[a-z]*")} == {".png", ".pdf"}
     project.run("--", "--report", project.folder / "overview.html")
     overview = (project.folder / "overview.html").read_text(encoding="utf-8")
     assert all(
