@@ -3,7 +3,7 @@
 Usage: python benchmarks/accuracy.py [FIGURE.png]
 
 Every scenario is tuned to need about 10, 25, 60, 150 and 400 in group 1. The truth is exact
-where that exists, and otherwise comes from 20,000 simulated studies (standard error 0.003).
+where that exists, and otherwise comes from 10,000 simulated studies (standard error 0.004).
 """
 
 import itertools
@@ -13,13 +13,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from joblib import Parallel, delayed
+from scipy import special
 
 import powerlib
 from powerlib.curves.solve import Solver, fast_methods, numerical_context
 from powerlib.priors.null import move_to
 
 SIZES = (10, 25, 60, 150, 400)
-SIMULATIONS = 20_000
+SIMULATIONS = 10_000
 TAIL = {"name": "tail_probability", "threshold": 4.29}
 # The model, the quantity, the comparison and group 2's parameters.
 SCENARIOS: list[tuple[Any, Any, str, dict[str, float]]] = [
@@ -40,12 +41,17 @@ SCENARIOS: list[tuple[Any, Any, str, dict[str, float]]] = [
     ("negative_binomial", "rate", "ratio", {"rate": 2.5, "dispersion": 0.6}),
     ("beta", "mean", "difference", {"a": 2, "b": 5}),
 ]
-# The hypothesis, and the allocation.
-QUESTIONS = (("superiority", 1.0), ("superiority", 2.0), ("equivalence", 2.0))
+# The hypothesis, the allocation and the critical value.
+QUESTIONS = (
+    ("superiority", 1.0, 0.975),
+    ("superiority", 2.0, 0.975),
+    ("superiority", 1.0, 0.9999),
+    ("equivalence", 2.0, 0.9),
+)
 
 
 def tuned(
-    scenario: tuple[Any, ...], size: int, kind: str, allocation: float
+    scenario: tuple[Any, ...], size: int, kind: str, allocation: float, gamma: float
 ) -> dict[str, Any] | None:
     """A study whose effect or margin makes about `size` enough for 80% power."""
     model, quantity, comparison, values = scenario
@@ -56,7 +62,7 @@ def tuned(
         "comparison": comparison,
         "designs": {"main": {"group1": values, "group2": values}},
         "intervals": {"main": [none, None]},
-        "criteria": {"probability": 0.975 if kind == "superiority" else 0.9},
+        "criteria": {"probability": gamma},
         "allocations": allocation,
         "simulations": SIMULATIONS,
         "methods": "bvm",
@@ -64,7 +70,9 @@ def tuned(
     solver = Solver(powerlib.load_study(study).question(0, 0, 0))
     own, sizes = solver.question.model, np.array([float(size)])
     posterior = solver.guide.posterior(solver.guide.design, lambda n: (n, allocation * n), sizes)
-    reach = 2.8 / np.median(posterior.inverse_sd)
+    reach = (2.8 if kind == "equivalence" else special.ndtri([gamma, 0.8]).sum()) / np.median(
+        posterior.inverse_sd
+    )
     del study["methods"]
     if kind == "equivalence":
         return study | {"intervals": {"main": own.comparison.theta(np.array([-reach, reach]))}}
@@ -77,30 +85,32 @@ def tuned(
     return study | {"designs": {"main": {"group1": moved, "group2": values}}}
 
 
-def measure(scenario: tuple[Any, ...], size: int, kind: str, allocation: float) -> dict[str, Any]:
+def measure(
+    scenario: tuple[Any, ...], size: int, kind: str, allocation: float, gamma: float
+) -> dict[str, Any]:
     with numerical_context():
-        if (study := tuned(scenario, size, kind, allocation)) is None:
+        if (study := tuned(scenario, size, kind, allocation, gamma)) is None:
             return {}
         loaded = powerlib.load_study(study)
         family = loaded.model.family
         study["methods"] = fast_methods(family)[0]
         results = powerlib.explore(study)
+        if results["n1"].isnull().item():
+            return {}
         found = int(results["n1"].item())
         stated = powerlib.explore(study | {"sample_sizes": found})["power"].sel(n=found).item()
         solver = Solver(loaded.question(0, 0, 0))
+        level = solver.question.levels[0, 0]
         if solver.question.method == "exact":
             true = solver.engine.operating(
                 allocation, 0, np.zeros(1, int), np.array([found])
             ).power[0]
         else:
             risks = solver.studies.risks(found, allocation, 0, solver.question.criteria[0].rule)
-            true = np.mean(risks <= solver.question.levels[0, 0])
+            true = np.mean(risks <= level)
         return {
             "family": family.name + " (known sd)" * ("sd" in vars(family)),
-            "scenario": SCENARIOS.index(scenario),
-            "kind": f"{kind}{allocation}",
-            "n1": found,
-            "sd": solver.doubt.widest_sd(np.array(found), results["n2"].item()).item(),
+            "index": solver.doubt.index(np.array(found), results["n2"].item(), level).item(),
             "flagged": results["small_sample"].item(),
             "error": stated - true,
         }
@@ -109,24 +119,30 @@ def measure(scenario: tuple[Any, ...], size: int, kind: str, allocation: float) 
 def draw(table: pd.DataFrame, path: str) -> None:
     import seaborn as sns
 
-    from powerlib.curves.doubt import LARGEST_TRUSTED_SD
+    from powerlib.curves.doubt import LARGEST_TRUSTED_INDEX
     from powerlib.present import canvas
 
     with canvas.style():
         figure, ((panel,),) = canvas.panels(legend=True)
-        shown = table[table["sd"] > 0]
+        shown = table[table["index"] > 0]
         sns.scatterplot(
-            shown, x="sd", y="error", hue="family", style="family", palette="colorblind", ax=panel
+            shown,
+            x="index",
+            y="error",
+            hue="family",
+            style="family",
+            palette="colorblind",
+            ax=panel,
         )
         canvas.legend(figure, *panel.get_legend_handles_labels())
         panel.get_legend().remove()
         panel.axhspan(-0.01, 0.01, color="0.5", alpha=0.15, lw=0, zorder=0)
-        panel.axvline(LARGEST_TRUSTED_SD, color=canvas.INK, ls=":")
+        panel.axvline(LARGEST_TRUSTED_INDEX, color=canvas.INK, ls=":")
         panel.set(
-            xlim=(shown["sd"].min() / 1.2, shown["sd"].max() * 1.2),
+            xlim=(shown["index"].min() / 1.2, shown["index"].max() * 1.2),
             ylabel="Stated power minus true power",
         )
-        panel.set_xlabel("Standard error of the log or logit quantity (log scale)")
+        panel.set_xlabel("Index of doubt (log scale)")
         canvas.log_scale(panel, "x")
         panel.set_yscale("symlog", linthresh=0.03)
         ticks = [-0.1, -0.03, -0.01, 0, 0.01, 0.03, 0.1, 0.3, 1]

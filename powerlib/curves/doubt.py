@@ -11,16 +11,19 @@ import numpy as np
 from powerlib.curves.question import Question
 from powerlib.models.support import Support
 from powerlib.numerics.arrays import Array
-from powerlib.numerics.linalg import covariance_factor
-from powerlib.posterior.maps import LOG_SD, MEAN, GroupMap, component_weights
+from powerlib.numerics.linalg import covariance_factor, times
+from powerlib.numerics.special import normal_score
+from powerlib.posterior.maps import LOG_SD, MEAN, GroupMap, component_weights, hybrid
 from powerlib.priors.design import Truth, select
 
-LARGEST_TRUSTED_SD = 0.15
-# Floors on n times that variance. The first asks for 32 in a group whose spread is
+LARGEST_TRUSTED_INDEX = 0.15
+_NATURAL_SCALE = 1.3
+_USUAL_DEPTH = 1 + 1.96**2
+# Floors on n times the index squared. The first asks for 32 in a group whose spread is
 # estimated; the second for 134 if the quantity has no log and depends on that spread.
 _SPREAD_ESTIMATED, _SPREAD_IN_QUANTITY = 0.7, 3.0
 # In posterior standard deviations; 0.03 of them is a point of power.
-LARGEST_IGNORED_PULL = 0.03
+_LARGEST_IGNORED_PULL, _LARGEST_STRAIN = 0.03, 0.06
 _DRAWS = 256
 
 
@@ -50,13 +53,34 @@ class Doubt:
     def _unit_variances(self) -> list[float]:
         return [self._unit_variance(eta) for eta in self._truth]
 
-    def widest_sd(self, first: Array, second: Array) -> Array:
+    def index(self, first: Array, second: Array, levels: Array) -> Array:
         """The larger of the groups' standard errors for the log or logit of the quantity.
 
-        For a count it is about one over the root of the number of events.
+        For a count it is about one over the root of the number of events. It is raised where
+        the posterior's skew counts for more: on the natural scale, and in a far tail.
         """
-        one, two = self._unit_variances
-        return np.sqrt(np.maximum(one / first, two / second))
+        comparison, (one, two) = self._question.model.comparison, self._unit_variances
+        natural = comparison.kind == "difference" and not comparison.additive_on_link
+        depth = np.fmax((1 + normal_score(levels) ** 2) / _USUAL_DEPTH, 1)
+        return np.sqrt(np.maximum(one / first, two / second)) * depth * _NATURAL_SCALE**natural
+
+    def prior_strain(self, first: Array, second: Array) -> Array:
+        """How far a prior drags `hybrid` from where a normal likelihood fits, in sds."""
+        family, strain = self._question.model.family, np.zeros(np.shape(first))
+        lattice = self._question.settings.lattice.astype(float)
+        for prior, eta, sizes in zip(
+            self._question.priors, self._truth, (first, second), strict=True
+        ):
+            centre = np.repeat(np.median(eta, axis=1, keepdims=True), len(lattice), axis=1)
+            modes = [hybrid(family, component, centre, lattice) for component in prior.components]
+            best = np.nan_to_num([mode.height for mode in modes], nan=-np.inf).argmax(axis=0)
+            shift = np.choose(best, [mode.location for mode in modes]) - centre
+            in_sds = np.sqrt(
+                lattice * (shift * times(family.information(centre), shift)).sum(axis=0)
+            )
+            curve = in_sds * np.abs(shift[family.logarithmic]).max(axis=0, initial=0)
+            strain = np.maximum(strain, np.interp(np.log(sizes), np.log(lattice), curve))
+        return strain
 
     def prior_pull(self, first: Array, second: Array) -> Array:
         """How far the priors move a criterion's boundary, two standard deviations out."""
@@ -84,9 +108,12 @@ class Doubt:
             without += np.exp(2 * log_flat)
         return np.abs(shift) / np.sqrt(without) + np.abs(np.log(with_prior / without))
 
-    def at(self, first: Array, second: Array) -> Array:
+    def at(self, first: Array, second: Array, levels: Array) -> Array:
         """Whether the question's method is in doubt at each pair of sizes."""
-        doubtful = self.widest_sd(first, second) > LARGEST_TRUSTED_SD
+        doubtful = self.index(first, second, levels) > LARGEST_TRUSTED_INDEX
         if self._question.method == "bvm":
-            doubtful |= self.prior_pull(first, second) > LARGEST_IGNORED_PULL
+            doubtful |= self.prior_pull(first, second) > _LARGEST_IGNORED_PULL
+        parts = (part for prior in self._question.priors for part in prior.parts)
+        if self._question.method == "hybrid" and any(part.proper for part in parts):
+            doubtful |= self.prior_strain(first, second) > _LARGEST_STRAIN
         return doubtful

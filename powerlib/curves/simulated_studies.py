@@ -8,6 +8,7 @@ import numpy as np
 
 from powerlib.curves.criteria import Rule
 from powerlib.curves.question import Question
+from powerlib.models.custom import CustomFamily
 from powerlib.numerics.arrays import Array, round_up, slices
 from powerlib.numerics.streams import Stream, generator
 from powerlib.posterior.marginal import Resolution
@@ -25,7 +26,7 @@ _MOST_RANKS = 20_000
 # If the finest grids typically differ by more than this, the size gets no power.
 _UNRESOLVED = 0.01
 # Rough costs on one core, in seconds, for the estimate given before a long run.
-_SECONDS_PER_STUDY, _SECONDS_PER_OBSERVATION = 1.5e-4, 2.5e-8
+_SECONDS_PER_STUDY, _SECONDS_PER_OBSERVATION = 2.5e-4, 2.5e-8
 
 
 class SimulatedStudies:
@@ -53,6 +54,7 @@ class SimulatedStudies:
         question, family = self._question, self._question.model.family
         components = sum(len(prior.components) for prior in question.priors) / 2
         study = _SECONDS_PER_STUDY * components * 20.0 ** (len(family.parameters) - 2)
+        study *= 10 if isinstance(family, CustomFamily) else 1
         study = max(study, 3e-5) + 3e-6 * len(question.intervals) * len(self._rules)
         if not family.draws_statistics:
             study += _SECONDS_PER_OBSERVATION * size * (1 + allocation)

@@ -78,12 +78,14 @@ class Simulation(Engine):
         rungs = sorted(
             {bottom, top, *(k for k in range(bottom, top) if k % _FIRST_RUNGS_APART == 0)}
         )
-        while middles := [
-            (low + high) // 2
-            for low, high in itertools.pairwise(rungs)
-            if abs(np.nan_to_num(power(high)) - np.nan_to_num(power(low))) > _STEEP[high - low]
-        ]:
-            rungs = sorted(rungs + middles)
+
+        def steep(low: int, high: int) -> bool:
+            # A dip between two sizes shows only in the approximate curve.
+            rise = abs(np.nan_to_num(power(high)) - np.nan_to_num(power(low)))
+            return bool(np.fmax(rise, np.ptp(expected[low : high + 1])) > _STEEP[high - low])
+
+        while gaps := [gap for gap in itertools.pairwise(rungs) if steep(*gap)]:
+            rungs = sorted(rungs + [(low + high) // 2 for low, high in gaps])
         return rungs
 
     def planned_sizes(self, allocation: float) -> list[int]:

@@ -170,7 +170,7 @@ class Solver:
             "n1_se": np.where(np.isnan(first), np.nan, curves.last_se).round(6),
             "status": status,
             "critical_value": (1 - at_n1.level).round(15),
-            "small_sample": self._doubtful(curves, first, second),
+            "small_sample": self._doubtful(curves, first, second, at_n1.level),
         }
         if question.settings.keep_replicates and question.method in FAST_METHODS:
             assert curves.replicates is not None
@@ -185,8 +185,8 @@ class Solver:
     def doubt(self) -> Doubt:
         return Doubt(self.question, self.points.truth)
 
-    def _doubtful(self, curves: Curves, first: Array, second: Array) -> Array:
-        small = self.doubt.at(first, second)
+    def _doubtful(self, curves: Curves, first: Array, second: Array, levels: Array) -> Array:
+        small = self.doubt.at(first, second, levels)
         if self.question.method in FAST_METHODS:
             return small
         # A true method is in doubt only where it has handed over.
@@ -234,7 +234,8 @@ class Solver:
             "optimal_n2": sizes[1],
             "optimal_cost": costs[0] * sizes[0] + costs[1] * sizes[1],
             "optimal_critical_value": (1 - levels).round(15),
-            "optimal_small_sample": self.doubt.at(*sizes) & (self.question.method in FAST_METHODS),
+            "optimal_small_sample": self.doubt.at(sizes[0], sizes[1], levels)
+            & (self.question.method in FAST_METHODS),
         }
         return answer | ({"optimal_type1_error": errors} if self._with_null.any() else {})
 

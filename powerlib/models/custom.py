@@ -108,7 +108,14 @@ class CustomFamily(Family):
         return np.concatenate(parts, axis=-1).reshape(len(full), *full.shape)
 
     def _information(self, eta: Array) -> Array:
-        y, mass = self.outcome_rule(eta)
+        try:
+            y, mass = self.outcome_rule(eta)
+        except (ValueError, ArithmeticError):
+            # NumPy's samplers refuse the extreme estimates of tiny samples. Only those are lost.
+            if eta.shape[1] == 1:
+                return np.full((len(eta), *eta.shape), np.nan)
+            halves = np.array_split(eta, 2, axis=1)
+            return np.concatenate([self._information(half) for half in halves], axis=-1)
         mass /= mass.sum(axis=1, keepdims=True)
 
         def score(index: int, step: Array) -> Array:

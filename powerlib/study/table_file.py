@@ -45,7 +45,7 @@ class Table(NamedTuple):
 def name_key(value: Any) -> str:
     """A header or group name, without its stray spaces and letter case."""
     text = unicodedata.normalize("NFKC", "" if value is None else str(value))
-    text = " ".join(re.sub("[\ufeff\u200b]", "", text).split()).casefold()
+    text = " ".join(re.sub("[\x00-\x08\x0e-\x1b\ufeff\u200b]", "", text).split()).casefold()
     return re.sub(r"^(-?\d+)[.,]0+$", r"\1", text)
 
 

@@ -85,6 +85,32 @@ def test_bvm_is_doubted_where_it_ignores_a_prior_that_matters():
     assert (doubted(0.03), doubted(3)) == ([True, False], [False, False])
 
 
+def test_hybrid_is_doubted_under_a_prior_in_conflict_and_any_method_in_a_far_tail():
+    priors = {"p": {"group2": {"rate": {"dist": "gamma", "shape": 300, "rate": 600}}}}
+    study = normal(
+        model="poisson",
+        comparison="ratio",
+        designs=design({"rate": 0.7}, {"rate": 1}),
+        priors=priors,
+    )
+    results = explore(
+        study | {"intervals": {"a": [0, 1]}, "methods": ["hybrid", "laplace", "exact"]}
+    )
+    assert results["small_sample"].values.ravel().tolist() == [True, False, False]
+    errors = abs(results["simulated_power"].values.ravel() - 0.8)
+    assert errors[0] > 0.03 and errors[1] < 0.01
+    deep = explore(
+        bernoulli(
+            0.45,
+            0.3,
+            methods="laplace",
+            target_powers=0.99,
+            criteria={"probability": [0.975, 0.9999]},
+        )
+    )
+    assert deep["small_sample"].values.ravel().tolist() == [False, True]
+
+
 def texts(figure):
     return " ".join(" ".join(item.get_text().split()) for item in figure.findobj(Text))
 

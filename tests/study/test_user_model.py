@@ -98,6 +98,16 @@ def test_the_information_is_derived_in_any_units(tmp_path, name, built_in, const
     )
 
 
+def test_a_sampler_that_refuses_extreme_values_does_not_stop_the_study(tmp_path):
+    (tmp_path / "models.py").write_text(OTHERS)
+    groups = design({"rate": 0.5, "dispersion": 0.4}, {"rate": 0.4, "dispersion": 0.4})
+    study = normal(quantity="rate", designs=groups, points=128, replicates=1, max_n=10_000)
+    own = one(study | {"model": {"name": f"{tmp_path / 'models.py'}:Counts", "exposure": 1}})
+    assert own["n1"] == pytest.approx(
+        one(study | {"model": "negative_binomial"})["n1"].item(), abs=1
+    )
+
+
 def test_an_import_path_names_it_too(weibull, monkeypatch):
     monkeypatch.syspath_prepend(EXAMPLE)
     study = load_study(weibull | {"model": "my_weibull:MyWeibull"})
