@@ -162,7 +162,7 @@ class Solver:
         meaningful = np.isin(status, [Status.OK, Status.MINIMUM, Status.UNREACHABLE])
         answer = {
             "power": curves.power,
-            "power_se": curves.power_se,
+            "power_se": curves.power_se.astype(np.float32),
             "power_source": curves.source,
             "n1": first,
             "n2": second,
@@ -174,7 +174,7 @@ class Solver:
         }
         if question.settings.keep_replicates and question.method in FAST_METHODS:
             assert curves.replicates is not None
-            answer["replicate_power"] = curves.replicates
+            answer["replicate_power"] = curves.replicates.astype(np.float32)
         if self._with_null.any():
             answer |= {"type1_error": at_n1.type1_error, "type1_error_se": at_n1.type1_error_se}
         if question.method not in FAST_METHODS:

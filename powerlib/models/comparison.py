@@ -114,4 +114,6 @@ class Model:
     def contrast(self, first: Vector, second: Vector) -> Array:
         """Theta on the unbounded scale, from each group's parameters."""
         one, two = (self.comparison.additive(self.quantity.linked(eta)) for eta in (first, second))
-        return self.comparison.from_gap(one - two)
+        # Equal quantities that are written differently must not differ by rounding.
+        rounding = 1e-15 * (np.abs(one) + (self.comparison.kind != "difference"))
+        return self.comparison.from_gap(np.where(np.abs(one - two) <= rounding, 0, one - two))

@@ -176,8 +176,11 @@ def default_figures(results: xr.Dataset) -> list[dict[str, Any]]:
 
 def save(figure: Figure, stem: Path) -> None:
     with canvas.style():
+        # Lay out once; with an engine attached, each save would draw everything twice.
+        if (engine := figure.get_layout_engine()) is not None:
+            engine.execute(figure)
+        figure.set_layout_engine(None)
         figure.savefig(f"{stem}.png", dpi=150)
-        figure.set_layout_engine("none")  # laid out once is enough
         figure.savefig(f"{stem}.pdf", metadata={"CreationDate": None})
 
 

@@ -20,6 +20,7 @@ from powerlib.present.canvas import COLOURS, DASHES, INK, SIZE_LABEL, text
 from powerlib.present.view import View, level_text
 
 _MOST_REPLICATES = 100
+_LONGEST_ROW = 85  # points
 
 
 def _facets(view: View, **sharing: Any) -> tuple[Figure, Any]:
@@ -111,9 +112,7 @@ def power_curves(view: View) -> tuple[Figure, str]:
     for panel, series in marked.items():
         _target_lines(panel, series)
     _label_edges(axes, f"{SIZE_LABEL} (log scale)", "Power")
-    notes = (
-        "Dotted lines are target powers; circles and numbers are the recommended sizes of group 1."
-    )
+    notes = "Dotted lines are target powers; circles mark the recommended sizes of group 1."
     notes += " Squares are simulated sizes, with two standard errors." * bool(
         (data["power_source"] == Source.SIMULATED).any()
     )
@@ -121,9 +120,8 @@ def power_curves(view: View) -> tuple[Figure, str]:
 
 
 def _target_lines(panel: Axes, series: list[tuple[Any, Array, Array]]) -> None:
-    """Write each target's sizes along its line, where they cannot collide with one another."""
+    """Write each target's sizes by its line: in a row, or in a column if the row is too long."""
     targets = sorted({target for *_, own in series for target in own})
-    roomy = len(targets) == 1 or np.diff(targets).min() >= 0.045
     # Rising curves leave room above a line on the left, and below it on the right.
     low, high = np.log(panel.get_xlim())
     on_left = not any((np.log(sizes) < 0.7 * low + 0.3 * high).any() for _, sizes, _ in series)
@@ -135,11 +133,18 @@ def _target_lines(panel: Axes, series: list[tuple[Any, Array, Array]]) -> None:
             for size in sizes[own == target]
         ]
         starts = np.cumsum([3, *(5.4 * len(label) + 4 for _, label in labels)])
-        for (colour, label), start in zip(labels if roomy else (), starts, strict=False):
+        if starts[-1] <= _LONGEST_ROW and np.diff(targets).min(initial=1) >= 0.045:
+            places = [(x, 2) if on_left else (x - starts[-1], -9) for x in starts]
+        elif len(targets) == 1:
+            x = 3 if on_left else -np.diff(starts).max()
+            places = [(x, 9 * (len(labels) * (target < 0.4) - k) - 10) for k in range(len(labels))]
+        else:
+            continue
+        for (colour, label), place in zip(labels, places, strict=False):
             panel.annotate(
                 label,
                 (0 if on_left else 1, target),
-                (start, 2) if on_left else (start - starts[-1], -9),
+                place,
                 panel.get_yaxis_transform(),
                 "offset points",
                 color=colour,

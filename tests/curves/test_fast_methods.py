@@ -202,6 +202,12 @@ def test_a_design_on_the_boundary_is_outside_despite_rounding():
     )
 
 
+def test_equal_means_written_differently_are_equal():
+    groups = design({"shape": 0.3, "rate": 0.1}, {"shape": 2.1, "rate": 0.7})
+    study = means(1, 1, designs=groups, intervals={"a": [1, None], "b": [0, 1]})
+    assert status(one(study)) == ["outside_interval"] * 2
+
+
 def test_group_two_is_rounded_up_once():
     results = one(normal(0.3885, allocations=[1.1, 1.0001]))
     assert results["n1"][0] == 100

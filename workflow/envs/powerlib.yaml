@@ -1,5 +1,4 @@
-# Only for `--software-deployment-method conda`; runs work without conda. Jobs import powerlib
-# itself from the environment that runs Snakemake.
+# What the jobs import besides powerlib, which `snakemake --lint` wants stated. Runs need no conda.
 channels:
   - conda-forge
   - nodefaults
