@@ -95,7 +95,11 @@ def check(study: StudyPath) -> None:
     print(Wording(loaded.resolved, coordinates(loaded), loaded.pilot).overview())
     if loaded.pilot:
         print("", *pilot_notes(loaded.pilot), sep="\n")
-    print(f"\nThe study is valid. It has {loaded.cells} cell{'s' * (loaded.cells > 1)}.")
+    sizes = loaded.cells * len(loaded.resolved["target_powers"])
+    print(
+        f"\nThe study is valid. It has {loaded.cells} cell{'s' * (loaded.cells > 1)}, "
+        f"and so {sizes} sample size{'s' * (sizes > 1)} to find."
+    )
     if notice := compute.long_run_notice(loaded, compute.total_seconds(loaded, units(loaded))):
         print(f"Warning: {notice}", file=sys.stderr)
 

@@ -27,6 +27,9 @@ _EVENTS, _ROUGHNESS, _TAILS = range(3)
 # The expansion's log error near a level with normal score z is below this constant times
 # the roughness times (1 + |z|)^4. Outcomes within that error of the level are integrated.
 _EXPANSION_ERROR = 0.3
+# Counts give exact ties, such as a probability of 0.5, which pass. This outweighs the
+# quadrature's error, so that it cannot break them.
+_TIE = 1e-6
 _ROUGHEST = 5**-1.5
 
 
@@ -87,7 +90,7 @@ class Classifier:
         count = (len(for_below) - _TAILS) // 2
         below = for_below[_TAILS : _TAILS + count] * np.exp(slack * for_below[_ROUGHNESS])
         above = for_above[_TAILS + count :] * np.exp(slack * for_above[_ROUGHNESS])
-        return self.rule.combine(list(below), list(above))
+        return self.rule.combine(list(below), list(above)) * (1 - _TIE)
 
     def _sharpen(self, runs: Runs, levels: Array) -> None:
         """Integrate the ends that the expansion cannot place on one side of the level."""

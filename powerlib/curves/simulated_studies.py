@@ -25,6 +25,8 @@ _PROBES = 48
 _MOST_RANKS = 20_000
 # If the finest grids typically differ by more than this, the size gets no power.
 _UNRESOLVED = 0.01
+# Counts give exact ties, such as a probability of 0.5, which pass despite the grid's error.
+_TIE = 1e-3
 # Rough costs on one core, in seconds, for the estimate given before a long run.
 _SECONDS_PER_STUDY, _SECONDS_PER_OBSERVATION = 2.5e-4, 2.5e-8
 
@@ -149,10 +151,14 @@ class SimulatedStudies:
                 for group in range(2)
             )
             posterior = TabulatedPosterior(question.model.comparison, (first, second))
-            risks = [
-                [rule.risk(posterior, question.intervals[index]) for rule in self._rules]
-                for index in intervals
-            ]
+            risks = np.array(
+                [
+                    [rule.risk(posterior, question.intervals[index]) for rule in self._rules]
+                    for index in intervals
+                ]
+            )
+        if question.model.family.counts_only:
+            risks *= 1 - _TIE
         # A study with no proper posterior concludes nothing.
         return np.where(posterior.proper, np.nan_to_num(risks, nan=1), 1)
 

@@ -69,6 +69,11 @@ class Family(ABC):
         return Quantity(self.quantities[name], lambda eta: method(eta, **options))
 
     @property
+    def counts_only(self) -> bool:
+        """Whether one total count is all that a sample tells."""
+        return self.draws_statistics and self.outcome in ("binary", "count")
+
+    @property
     def logarithmic(self) -> Array:
         """Which parameters have a log or logit working scale, and so no units there."""
         return np.array([support is not Support.REAL for support in self.parameters.values()])

@@ -1,6 +1,7 @@
 """One study's results folder: who may write to it, and what is kept there."""
 
 import atexit
+import hashlib
 import json
 import os
 import shutil
@@ -46,10 +47,25 @@ class Folder:
         except (OSError, ValueError, TypeError):
             return {}
 
+    def _checksum(self) -> str:
+        with (self.path / "power.nc").open("rb") as file:
+            return hashlib.file_digest(file, "sha256").hexdigest()
+
+    def seal(self, plan: Path) -> None:
+        """Record that power.nc, as it is now, came from this plan."""
+        plan.with_name("results.sha256").write_text(self._checksum(), "ascii")
+
+    def is_sealed(self, plan: Path) -> bool:
+        """False if power.nc is there, but damaged or from another plan."""
+        seal = plan.with_name("results.sha256")
+        if not (self.path / "power.nc").exists():
+            return True
+        return seal.exists() and seal.read_bytes() == self._checksum().encode()
+
     def check_source(self, source: Path) -> None:
         """Refuse a folder that belongs to another study file which still exists."""
         known = self._record("source.json")
-        if not known:
+        if known.keys() != {"absolute", "relative"}:
             return
         # Either path may match: the project may have been copied, or the results moved.
         places = [Path(known["absolute"]), (self.path / known["relative"]).resolve()]

@@ -106,6 +106,7 @@ def collect(plan_path: Path, output: Path) -> None:
         # A job can outlive a killed run, and must not overwrite what a later one made.
         if not plan_path.exists():
             raise RuntimeError("a newer version of the study has been planned")
+    folder.seal(plan_path)
     # Snakemake deletes an output before it makes it again, so keep a second name for it.
     with replacing(folder.last_good, store.scratch) as draft:
         try:

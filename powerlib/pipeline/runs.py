@@ -93,19 +93,9 @@ class Run:
 
     def repair(self) -> None:
         """Forget whatever vouches for a damaged file, so that Snakemake makes it again."""
-        from powerlib.results.query import ResultsError
-        from powerlib.results.storage import open_results
-
         for index in self.unfinished:
             self.marker("batch", index).unlink(missing_ok=True)
-        sound, stored = self._stored(self.fingerprint) is not None, self.folder.path / "power.nc"
-        if sound and stored.exists():
-            try:
-                with open_results(stored) as results:
-                    sound = results.attrs["study"] == self.study.to_json()
-            except ResultsError:
-                sound = False
-        if not sound:
+        if self._stored(self.fingerprint) is None or not self.folder.is_sealed(self.plan_path()):
             self.plan_path().unlink(missing_ok=True)
 
 
@@ -173,7 +163,7 @@ def start(runs: Iterable[Run]) -> None:
 def summary(folder: Folder) -> str:
     """The main table, and where the results are."""
     path = folder.work / "summary.txt"
-    table = path.read_text(encoding="utf-8") if path.exists() else ""
+    table = path.read_text("utf-8", "replace") if path.exists() else ""
     return f"\n{table}\nResults: {folder.path.absolute()} (open report.html there)"
 
 

@@ -224,8 +224,8 @@ def integrate(
     model: Model, prior: GroupPrior, samples: Samples, resolution: Resolution
 ) -> GroupPosterior:
     """Each component's posterior is found on its own grid, and weighted by its evidence."""
-    if model.family.outcome in ("binary", "count") and model.family.draws_statistics:
-        # The total count is the whole sample, and most totals occur many times.
+    if model.family.counts_only:
+        # Most totals occur many times.
         totals = samples.blocks[0][1][0]
         _, first, inverse = np.unique(totals, return_index=True, return_inverse=True)
         if len(first) < len(samples):

@@ -81,7 +81,7 @@ def distribution(spec: Spec) -> str:
             f"{number(one['weight'])} {distribution(one)}" for one in spec["components"]
         )
     arguments = [
-        f"{key} {number(value)}" for key, value in spec.items() if key not in ("dist", "weight")
+        f"{key} = {number(value)}" for key, value in spec.items() if key not in ("dist", "weight")
     ]
     name = str(spec["dist"]).replace("_", " ")
     return f"{name}({', '.join(arguments)})" if arguments else name

@@ -142,6 +142,20 @@ def test_the_expansion_never_places_an_outcome_on_the_wrong_side(comparison, lev
     assert (passes == (risks <= level)).all()
 
 
+@pytest.mark.parametrize("critical", [0.5, 0.8, 0.95])
+def test_a_probability_exactly_at_the_critical_value_passes(critical):
+    sizes = [2, 3, 10, 41, 150]
+    expected = [
+        chances(n, n, 0.6, 0.55)[superiority(n, n) <= 1 - critical + 1e-12].sum() for n in sizes
+    ]
+    study = bernoulli(0.6, 0.55, criteria={"probability": critical}, sample_sizes=sizes, max_n=150)
+    exact, own = one(study)["power"].sel(n=sizes), solver(study)
+    rule, level = own.question.criteria[0].rule, own.question.levels[0, 0]
+    simulated = [np.mean(own.studies.risks(n, 1, 0, rule) <= level) for n in sizes]
+    np.testing.assert_allclose(exact, expected, atol=1e-7)
+    np.testing.assert_allclose(simulated, expected, atol=0.025)
+
+
 def test_poisson_with_exposure_and_the_mean_as_quantity():
     study = bernoulli(
         model={"name": "poisson", "exposure": 2.5}, comparison="ratio", priors=None, sample_sizes=12

@@ -273,6 +273,24 @@ def test_a_joint_criterion_needs_both_conditions():
     np.testing.assert_allclose(results["power"], expected, atol=0.004)
 
 
+def test_known_but_unequal_sds_as_tight_priors():
+    sds = {"group1": 1, "group2": 3}
+    priors = {
+        group: {"sd": {"dist": "lognormal", "meanlog": np.log(sd), "sdlog": 1e-4}}
+        for group, sd in sds.items()
+    }
+    results = one(
+        normal(
+            model="normal",
+            designs=design({"mean": 2, "sd": 1}, {"mean": 0, "sd": 3}),
+            priors={"p": priors},
+        )
+    )
+    np.testing.assert_allclose(
+        results["power"], special.ndtr(2 * np.sqrt(results["n"] / 10) - Z(0.975)), atol=0.005
+    )
+
+
 def test_a_ratio_of_normal_means():
     study = normal(
         comparison="ratio",

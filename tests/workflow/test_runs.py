@@ -172,7 +172,9 @@ def test_damaged_files_are_made_again(project):
     project.collect()
     (first, _), second = project.units().items()
     first.write_bytes(first.read_bytes()[:-9] + b"corrupted")
-    (project.results / "power.nc").write_bytes(b"cut short")
+    with (project.results / "power.nc").open("rb+") as file:
+        file.seek(-3000, os.SEEK_END)
+        file.write(b"x" * 2000)
     project.collect()
     project.check()
     assert second in project.units().items()
