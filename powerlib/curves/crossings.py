@@ -22,7 +22,8 @@ def count_passes(risk: Array, levels: Array) -> Array:
     ordered = np.sort(risk, axis=-1).reshape(-1, risk.shape[-1])
     shape = (*risk.shape[:-1], levels.shape[-1])
     rows = zip(ordered, np.broadcast_to(levels, shape).reshape(len(ordered), -1), strict=True)
-    return np.array([row.searchsorted(level, "right") for row, level in rows]).reshape(shape)
+    counts = np.array([row.searchsorted(level, "right") for row, level in rows])
+    return counts.reshape(shape) * ~np.isnan(levels)
 
 
 def calibrated_levels(null_risks: list[Array], rates: Array) -> Array:

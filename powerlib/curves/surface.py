@@ -77,8 +77,12 @@ class Surface(Engine):
         return NormalPosterior.join(self.question.model.comparison, *channels)
 
     def _null_risks(self, interval: Interval, rule: Rule, path: Path, at: Array) -> list[Array]:
+        """All NaN at a size where too many points have no posterior."""
         posteriors = (self.posterior(null, path, at) for null in self.nulls(interval))
-        return [_completed(rule.risk(posterior, interval))[0] for posterior in posteriors]
+        found = (_completed(rule.risk(posterior, interval)) for posterior in posteriors)
+        return [
+            np.where(lost[:, None], np.nan, risk) if lost.any() else risk for risk, lost in found
+        ]
 
     def _rates(self, criteria: Array) -> Array:
         return np.array([self.question.criteria[index].value for index in criteria])
@@ -141,7 +145,6 @@ class Surface(Engine):
             risk, lost = _completed(rule.risk(posterior.rows(slice(open_rows)), interval))
             levels = np.broadcast_to(fixed, (open_rows, len(fixed)))
             counts = crossings.count_passes(risk.reshape(split), levels[:, None])
-            counts[..., np.isnan(fixed)] = 0
             passes = counts.sum(axis=1)
 
         first, last = crossings.reaching_sizes(risk, levels, passes, sizes[: len(risk)], needed)
@@ -241,6 +244,7 @@ class Surface(Engine):
                 if nulls:
                     worst = 1 + found[1:].sum(axis=-1).argmax(axis=0)
                     errors[at] = found[worst, np.arange(len(at))]
+                    errors[at[np.isnan(sum(null[ends, 0].sum(axis=0) for null in nulls))]] = np.nan
         return shares, levels, errors
 
 
