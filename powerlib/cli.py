@@ -127,7 +127,7 @@ def run(
     results: ResultsFolder = Path("results"),
     slurm: Annotated[bool, typer.Option("--slurm", help="Submit the jobs to Slurm.")] = False,
 ) -> None:
-    """Run the workflow on all cores: power.nc, tables, figures and a report."""
+    """Run the workflow: power.nc, tables, figures and a report."""
     from powerlib.pipeline.launch import launch
 
     raise typer.Exit(launch(studies, results, slurm, context.obj))
