@@ -45,6 +45,11 @@ class Bernoulli(ExponentialFamily):
     def derivatives(self, eta: Vector, statistics: Statistics) -> tuple[Array, Array]:
         return (statistics[0] - special.expit(eta[0]))[None], self.information(eta)
 
+    def near_mode(self, estimate: Array, size: Array) -> Array:
+        # With next to no events the estimate is far out, and half an event brings it back.
+        events, others = (size * special.expit(side * estimate) + 0.5 for side in (1, -1))
+        return np.log(events / others)
+
     def mean(self, eta: Vector) -> Array:
         return eta[0]
 

@@ -90,6 +90,10 @@ class ExponentialFamily(Family):
     def derivatives(self, eta: Vector, statistics: Statistics) -> tuple[Array, Array]:
         """The gradient of `log_likelihood`, and minus its Hessian."""
 
+    def near_mode(self, estimate: Array, size: Array) -> Array:
+        """Where to start looking for the posterior mode."""
+        return estimate
+
 
 def weighted_mean(values: Array, weights: Array) -> Array:
     return (values * weights).sum(axis=-1)

@@ -12,8 +12,10 @@ from powerlib.numerics.arrays import Array, Vector, symmetric
 from powerlib.numerics.quadrature import condense
 from powerlib.numerics.special import logit_beta_tail, softplus
 
-_STEP = 0.5
-_NODES = np.exp(np.arange(-12, 3.7, _STEP))
+# A double-exponential rule for integrals against exp(-s) on (0, inf).
+_LINE, _STEP = np.linspace(-3.6, 3.1, 15, retstep=True)
+_NODES = np.exp(_LINE - np.exp(-_LINE - 1.8))
+_WEIGHTS = _STEP * (1 + np.exp(-_LINE - 1.8)) * _NODES * np.exp(-_NODES)
 # Below this log dispersion the family is Poisson to rounding error, and log gammas cancel.
 _POISSON = -18.0
 
@@ -36,13 +38,13 @@ class NegativeBinomial(Family):
         mean, dispersion = np.exp(self.mean(eta)), np.exp(eta[1])
         excess = mean * dispersion
         total = np.zeros(np.shape(excess))
-        for node in _NODES:
+        for node, weight in zip(_NODES, _WEIGHTS, strict=True):
             t = node * dispersion
             gap = -np.expm1(-t)
             bracket = np.expm1(-mean * t) - t / gap * np.expm1(-np.log1p(excess * gap) / dispersion)
-            total += node * np.exp(-node) * bracket
+            total += weight * bracket
         limit = (excess / (1 + excess)) ** 2 / 2
-        spread = np.where(dispersion < 1e-4, limit, _STEP * total / dispersion)
+        spread = np.where(dispersion < 1e-4, limit, total / dispersion)
         return symmetric(mean / (1 + excess), 0, np.maximum(spread, 1e-30))
 
     def log_density(self, y: Array, eta: Vector) -> Array:

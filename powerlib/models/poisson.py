@@ -35,6 +35,10 @@ class EventRate(ExponentialFamily):
         expected = time * np.exp(eta[0])
         return (events - expected)[None], expected[None, None]
 
+    def near_mode(self, estimate: Array, size: Array) -> Array:
+        events, time = self.statistics_at(estimate)
+        return np.log((events + 0.5 / size) / time)[None]
+
 
 @dataclass(frozen=True)
 class Poisson(EventRate):

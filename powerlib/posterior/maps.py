@@ -46,7 +46,7 @@ def laplace(family: Family, prior: Component, estimate: Array, size: Array) -> M
         return terms
 
     data = np.array([size, *family.statistics_at(estimate)])
-    return _highest_mode(log_posterior, family, prior, estimate, data)
+    return _highest_mode(log_posterior, family, prior, family.near_mode(estimate, size), data)
 
 
 def hybrid(family: Family, prior: Component, estimate: Array, size: Array) -> Mode:
