@@ -28,7 +28,7 @@ DASHES = [
 INK = "0.25"
 SIZE_LABEL = "Sample size in group 1"
 _MAIN_FONT = "DejaVu Sans"
-_CHARACTERS_PER_INCH = 14
+_CHARACTERS_PER_INCH = 15
 
 
 @cache

@@ -132,7 +132,9 @@ def operating(view: View, study: Study) -> tuple[Figure, str]:
             linewidths=widths,
             linestyles="-",
         )
-        panel.clabel(lines, fmt=lambda score: f"{special.ndtr(score):.3g}", fontsize=8)
+        # The legend names the bold line, whose label would sit under the star.
+        thin = [level for level, mark in zip(lines.levels, marks, strict=True) if mark != bound]
+        panel.clabel(lines, thin, fmt=lambda score: f"{special.ndtr(score):.3g}", fontsize=8)
     ticks = [tick for tick in _GAMMAS if scores[0] <= normal_score(tick) <= scores[-1]]
     axes[0].set_yticks(normal_score(np.array(ticks)), map(words.number, ticks))
     axes[0].set_ylabel("Critical value (posterior probability)")
