@@ -109,7 +109,7 @@ def measure(
             risks = solver.studies.risks(found, allocation, 0, solver.question.criteria[0].rule)
             true = np.mean(risks <= level)
         return {
-            "family": family.name + " (known sd)" * ("sd" in vars(family)),
+            "family": family.name + (" (known sd)" if "sd" in vars(family) else ""),
             "index": solver.doubt.index(np.array(found), results["n2"].item(), level).item(),
             "flagged": results["small_sample"].item(),
             "error": stated - true,

@@ -97,8 +97,8 @@ def check(study: StudyPath) -> None:
         print("", *pilot_notes(loaded.pilot), sep="\n")
     sizes = loaded.cells * len(loaded.resolved["target_powers"])
     print(
-        f"\nThe study is valid. It has {loaded.cells} cell{'s' * (loaded.cells > 1)}, "
-        f"and so {sizes} sample size{'s' * (sizes > 1)} to find."
+        f"\nThe study is valid. It has {loaded.cells} cell{('s' if loaded.cells > 1 else '')}, "
+        f"and so {sizes} sample size{('s' if sizes > 1 else '')} to find."
     )
     if notice := compute.long_run_notice(loaded, compute.total_seconds(loaded, units(loaded))):
         print(f"Warning: {notice}", file=sys.stderr)

@@ -33,7 +33,7 @@ def _arguments(runs: list[Run], results: Path, slurm: bool, extra: list[str]) ->
     # Snakemake keeps only the last --config, so ours joins the user's.
     flag = next((index for index, word in enumerate(extra) if word in ("--config", "-C")), None)
     extra = [*extra, *config] if flag is None else [*extra[:flag], *config, *extra[flag + 1 :]]
-    profile = ["--workflow-profile", str(home / "workflow" / "profiles" / "slurm")] * slurm
+    profile = ["--workflow-profile", str(home / "workflow" / "profiles" / "slurm")] if slurm else []
     elsewhere = slurm or {"--executor", "-e", "--profile", "--workflow-profile"} & {
         word.split("=")[0] for word in extra
     }

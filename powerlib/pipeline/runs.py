@@ -163,13 +163,18 @@ def start(runs: Iterable[Run]) -> None:
 def summary(folder: Folder) -> str:
     """The main table, and where the results are."""
     path = folder.work / "summary.txt"
-    table = path.read_text("utf-8", "replace") if path.exists() else ""
+    stored = folder.path / "power.nc"
+    # A partial run can leave the table older than the results.
+    current = path.exists() and stored.exists() and path.stat().st_mtime >= stored.stat().st_mtime
+    table = path.read_text("utf-8", "replace") if current else ""
     return f"\n{table}\nResults: {folder.path.absolute()} (open report.html there)"
 
 
 def failure_note(folder: Folder) -> str:
     kept = (
-        f" The last good results are in {folder.last_good.absolute()}." * folder.last_good.exists()
+        f" The last good results are in {folder.last_good.absolute()}."
+        if folder.last_good.exists()
+        else ""
     )
     logs = (folder.work / "logs").absolute()
     return (

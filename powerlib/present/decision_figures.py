@@ -140,7 +140,7 @@ def operating(view: View, study: Study) -> tuple[Figure, str]:
     axes[0].set_ylabel("Critical value (posterior probability)")
     labels = [
         f"Feasible: power of {target:g} or more"
-        + f", type I error of {rate:.3g} or less" * bool(rate == rate),
+        + (f", type I error of {rate:.3g} or less" if rate == rate else ""),
         f"Chosen: n1 = {size:,.0f}, critical value {gamma:.5g}",
     ]
     canvas.legend(figure, [Patch(color=COLOURS[2], alpha=0.2), Line2D([], [], **_CHOSEN)], labels)
@@ -244,6 +244,5 @@ def effect(view: View, study: Study) -> tuple[Figure, str]:
     return figure, (
         f"At n1 = {size:,.0f} and n2 = {cell['n2'].item():,.0f}, by {explorer.method}. "
         "Group 1 is moved to give each θ."
-        + " Moving group 2 puts the truth in conflict with its prior."
-        * (len(shifts) > 1)
+        + (" Moving group 2 puts the truth in conflict with its prior." if len(shifts) > 1 else "")
     )

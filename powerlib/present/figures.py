@@ -188,14 +188,13 @@ def save_all(results: xr.Dataset, study: Study, folder: Path) -> None:
     """The study's own figures, or else the default ones, as PNG and PDF."""
     names: set[str] = set()
     pilot = words.wording_of(results).pilot
-    requests = study.resolved.get("figures", default_figures(results))
-    for request in [*requests, *[{"kind": "pilot"}] * bool(pilot and pilot.get("drawn", True))]:
+    requests = list(study.resolved.get("figures", default_figures(results)))
+    if pilot and pilot.get("drawn", True):
+        requests.append({"kind": "pilot"})
+    for request in requests:
         along = [request[role] for role in ("x", "y", "hue") if role in request][:2]
-        name = base = re.sub(
-            r"[^A-Za-z0-9]+",
-            "_",
-            "_by_".join([request["kind"], "_and_".join(along)] if along else [request["kind"]]),
-        )
+        base = f"{request['kind']}_by_{'_and_'.join(along)}" if along else request["kind"]
+        name = base = re.sub(r"[^A-Za-z0-9]+", "_", base)
         while name in names:
             name = f"{base}_{len(names) + 1}"
         names.add(name)

@@ -113,10 +113,14 @@ def power_curves(view: View) -> tuple[Figure, str]:
         _target_lines(panel, series)
     _label_edges(axes, f"{SIZE_LABEL} (log scale)", "Power")
     notes = "Dotted lines are target powers; circles mark the recommended sizes of group 1."
-    notes += " Squares are simulated sizes, with two standard errors." * bool(
-        (data["power_source"] == Source.SIMULATED).any()
+    notes += (
+        " Squares are simulated sizes, with two standard errors."
+        if (data["power_source"] == Source.SIMULATED).any()
+        else ""
     )
-    return figure, notes + " Faint lines are single replicates." * ("replicate_power" in data)
+    return figure, notes + (
+        " Faint lines are single replicates." if "replicate_power" in data else ""
+    )
 
 
 def _target_lines(panel: Axes, series: list[tuple[Any, Array, Array]]) -> None:
@@ -187,8 +191,8 @@ def sample_size(view: View) -> tuple[Figure, str]:
             panel.set_ylim(0, found.max() * 1.08)
         else:
             canvas.nothing(panel, "No cell here reaches its target.")
-    _label_edges(axes, view.title("x"), SIZE_LABEL + " (log scale)" * wide)
-    return figure, "Cells that no size can meet are left out." * (found.size < sizes.size)
+    _label_edges(axes, view.title("x"), SIZE_LABEL + (" (log scale)" if wide else ""))
+    return figure, ("Cells that no size can meet are left out." if found.size < sizes.size else "")
 
 
 def heat_map(view: View) -> tuple[Figure, str]:
@@ -227,4 +231,6 @@ def heat_map(view: View) -> tuple[Figure, str]:
     panel.tick_params(axis="y", rotation=0)
     panel.set(xlabel=text(view.title("x")), ylabel=text(view.title("y")))
     panel.grid(False)
-    return figure, "Blank cells have no size that meets the target." * bool(np.isnan(sizes).any())
+    return figure, (
+        "Blank cells have no size that meets the target." if np.isnan(sizes).any() else ""
+    )

@@ -43,8 +43,11 @@ def pilot(view: View) -> tuple[Figure, str]:
     return figure, (
         f"From {summary['file']}, with each distribution at its posterior means. The most "
         "extreme 0.7% of values are not drawn."
-        + f" The bars include {censored} censored times, so they lie left of the fit."
-        * bool(censored)
+        + (
+            f" The bars include {censored} censored times, so they lie left of the fit."
+            if censored
+            else ""
+        )
     )
 
 
@@ -93,4 +96,4 @@ def priors(view: View, study: Study) -> tuple[Figure, str]:
         "H1",
     ]
     canvas.legend(figure, [*handles, Patch(color=INK, alpha=0.1)], labels)
-    return figure, "Improper priors are not drawn." * (sources[0] is None)
+    return figure, ("Improper priors are not drawn." if sources[0] is None else "")

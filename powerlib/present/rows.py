@@ -59,7 +59,7 @@ def size_rows(
         part = results.isel(block)
         part = adjust(part) if adjust else part
         names = [name for name, one in VARIABLES.items() if name in part and "n" not in one.dims]
-        marks = ["interpolated"] * ("interpolated" in part.coords)
+        marks = ["interpolated"] if "interpolated" in part.coords else []
         rows = _flatten(part, AXES, [*AXES, "interval_lower", "interval_upper", *names[:2]])
         rows["total"] = rows["n1"] + rows["n2"]
         rows |= _flatten(part, AXES, [*names[2:], *marks])

@@ -18,6 +18,7 @@ from powerlib.study.study import CELL
 
 SUMMARY_ROWS = 36
 DOCUMENT_ROWS = 2000
+_HELD_FIRST = ("method", "allocation", "target_power", "criterion", "interval", "prior", "design")
 
 
 def _shown(form: str) -> Callable[[Any], str]:
@@ -60,15 +61,7 @@ def _joined(batches: Iterable[Rows]) -> Rows:
 
 def _excerpt(results: xr.Dataset, most: int) -> xr.Dataset:
     """Hold axes at one value, the least telling first, until the table is short enough."""
-    for axis in (
-        "method",
-        "allocation",
-        "target_power",
-        "criterion",
-        "interval",
-        "prior",
-        "design",
-    ):
+    for axis in _HELD_FIRST:
         room = most * results.sizes[axis] // count_rows(results)
         if room < results.sizes[axis]:
             spread = np.unique(np.linspace(0, results.sizes[axis] - 1, room).round().astype(int))
@@ -82,7 +75,7 @@ def size_table(results: xr.Dataset, most: int) -> Table:
     shown, wording = _excerpt(results, most), words.wording_of(results)
     rows = _joined(size_rows(shown))
     remarks, notes = _remarks(shown, rows)
-    columns = {"n1", "n2", "total"} | {
+    columns = {"n1", "n2", "total", *{"type1_error"} & rows.keys()} | {
         name for name in _COLUMNS if name in rows and np.nan_to_num(rows[name]).any()
     }
     if np.array_equal(rows["n1_first"], rows["n1"], equal_nan=True):
@@ -91,12 +84,7 @@ def size_table(results: xr.Dataset, most: int) -> Table:
         notes.append(
             "first n1: power first reaches the target there, but stays at it only from n1."
         )
-    if set(shown["criterion_kind"].values) <= {
-        "probability",
-        "joint",
-        "credible_interval",
-        "hdi",
-    }:
+    if not {"bayes_factor", "type1_error"} & set(shown["criterion_kind"].values):
         columns -= {"critical_value", "optimal_critical_value"}
     if set(shown["method"].values) <= set(TRUE_METHODS):
         columns.discard("simulated_type1_error")
@@ -125,9 +113,11 @@ def power_table(results: xr.Dataset, most: int) -> Table:
         "se": list(map(_shown(".4f"), rows["power_se"])),
     }
     left = count_rows(results, "n") - count_rows(shown, "n")
-    notes = [
-        f"{left:,} rows are left out. For all of them, use powerlib query with --format csv."
-    ] * bool(left)
+    notes = (
+        [f"{left:,} rows are left out. For all of them, use powerlib query with --format csv."]
+        if left
+        else []
+    )
     return _laid_out(
         shown,
         CELL,
@@ -158,9 +148,9 @@ def _laid_out(
         for axis in axes
         if shown.sizes[axis] == 1
     ]
-    preamble = [f"{wording.theta} {wording.groups}"] + [f"In every row: {'; '.join(held)}."] * bool(
-        held
-    )
+    preamble = [f"{wording.theta} {wording.groups}"]
+    if held:
+        preamble.append(f"In every row: {'; '.join(held)}.")
     columns = labels | numbers | texts
     body = [list(row) for row in zip(*columns.values(), strict=True)]
     return Table(

@@ -14,6 +14,7 @@ from powerlib.study.errors import Mistake
 from powerlib.study.factors import AXES, Coordinates, Factor, coordinates_of, factor, factors
 
 MOST_LEVELS = {"x": 60, "y": 20, "hue": 6, "rows": 3, "columns": 4}
+_MOST_TARGETS = 4
 _BEST_METHODS = ("exact", "simulation", "laplace", "hybrid", "bvm")
 _NAMES = {"design": "design_name", "interval": "interval_name", "criterion": "criterion_kind"}
 
@@ -109,9 +110,11 @@ def view(
             index, others = _family(axis, list(mine.values()), found)
             held += others
         else:
-            index = (
-                np.arange(len(labels))[:4] if axis in whole else np.array([preferred(axis, labels)])
-            )
+            index = np.array([preferred(axis, labels)])
+            if axis in whole:
+                index = np.array(_thinned(list(range(len(labels))), _MOST_TARGETS))
+                if len(index) < len(labels):
+                    partial.append(f"{len(index)} of the {len(labels)} targets")
             if len(index) == 1:
                 held.append(f"{axis.replace('_', ' ')} {level_text(labels[index[0]])}")
         for role, one in mine.items():
@@ -125,9 +128,9 @@ def view(
         for role, one in mine.items():
             index = index[np.isin(one.values[index], levels[role])]
         picks[axis] = index
-    caption = f"Held fixed: {'; '.join(held)}." * bool(
-        held
-    ) + f" Showing {', and '.join(partial)}." * bool(partial)
+    caption = f"Held fixed: {'; '.join(held)}." if held else ""
+    if partial:
+        caption += f" Showing {', and '.join(partial)}."
     return View(results.isel(picks), chosen, levels, caption.strip())
 
 

@@ -238,10 +238,10 @@ class Wording:
             lines += [
                 f"  {label}: {getattr(self, axis)(k)}" for k, label in enumerate(labels[:most])
             ]
-            lines += [f"  and {len(labels) - most} more"] * (len(labels) > most)
+            lines += [f"  and {len(labels) - most} more"] if len(labels) > most else []
         targets, allocations = (
             ", ".join(map(number, self.spec[key][: 4 * most]))
-            + ", ..." * (len(self.spec[key]) > 4 * most)
+            + (", ..." if len(self.spec[key]) > 4 * most else "")
             for key in ("target_powers", "allocations")
         )
         lines += ["", f"Target powers: {targets}. Allocations (n2 / n1): {allocations}."]
@@ -270,7 +270,7 @@ def pilot_notes(pilot: Spec, most: int = 12) -> list[str]:
             )
             lines.append(f"Derived for {key}, group {group[-1]}: {', '.join(parts)}.")
     chances = [f"{label}: {value:.4f}" for label, value in pilot["probabilities"].items()]
-    rest = f"; and {len(chances) - most} more" * (len(chances) > most)
+    rest = f"; and {len(chances) - most} more" if len(chances) > most else ""
     return [
         *lines,
         "The pilot's own posterior probability of each interval: "

@@ -98,7 +98,7 @@ def _known_parameters(group: Spec, family: Family, problems: Problems, *key: str
     for name in [name for name in group if name not in family.parameters]:
         with problems.at(*key, name):
             known_constant = name in vars(family) and not name.startswith("_")
-            hint = f" `{name}` is a constant of the model here." * known_constant
+            hint = f" `{name}` is a constant of the model here." if known_constant else ""
             raise Mistake(unknown(f"parameter of `{family.name}`", name, family.parameters) + hint)
 
 
@@ -124,8 +124,10 @@ def _choices(value: Any, name: str, support: Support) -> list[Value]:
     numbers = value if isinstance(value, list) else [value]
     for number in numbers:
         if not support.contains(number):
-            percent = f" For a percentage, write {number / 100:g}." * (
-                support is Support.UNIT and 1 < number < 100
+            percent = (
+                f" For a percentage, write {number / 100:g}."
+                if support is Support.UNIT and 1 < number < 100
+                else ""
             )
             raise Mistake(
                 f"{shown(number)} is out of range. Give `{name}` a value "

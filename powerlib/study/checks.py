@@ -66,13 +66,10 @@ def check_study(study: Study, problems: Problems) -> None:
         for prior in study.axes["prior"]:
             with problems.at("criteria", "bayes_factor"):
                 _check_proper(study, prior.label, prior.value)
-    if isinstance(study.model.family, CustomFamily):
+    if isinstance(study.model.family, CustomFamily) and not problems:
         with problems.at("model"):
-            for eta in (
-                study.values("design")[0].draw(study.model, 2, generator(0, Stream.DESIGN))
-                if not problems
-                else ()
-            ):
+            design = study.values("design")[0]
+            for eta in design.draw(study.model, 2, generator(0, Stream.DESIGN)):
                 user_model.check_at(study.model, eta[:, :1])
     for index, figure in enumerate(spec.get("figures", ())):
         with problems.at("figures", index):

@@ -111,7 +111,7 @@ class DistributionSpec(Section):
         wanted = DISTRIBUTION_ARGUMENTS[self.dist]
         if given != set(wanted) and (self.dist, given) != ("gamma", {"shape", "scale"}):
             takes = ", ".join(f"`{name}`" for name in wanted) or "no arguments"
-            takes += " (or `scale` in place of `rate`)" * (self.dist == "gamma")
+            takes += " (or `scale` in place of `rate`)" if self.dist == "gamma" else ""
             found = ", ".join(sorted(given)) or "none"
             raise ValueError(f"`{self.dist}` takes {takes}, but has {found}. Give just those.")
         return self

@@ -93,7 +93,7 @@ def resolve_quantity(spec: dict[str, Any], family: Family) -> tuple[Quantity, di
     name = name if name in known else canonical(name)
     if name not in known:
         steps = name in ("median", "quantile") and family.outcome in ("count", "binary")
-        reason = " A quantile of counts moves in steps, so it cannot be used." * steps
+        reason = " A quantile of counts moves in steps, so it cannot be used." if steps else ""
         raise Mistake(unknown(f"quantity of `{family.name}`", name, known) + reason)
     options = {key: value for key, value in spec.items() if key != "name"}
     if isinstance(family, CustomFamily) and name not in family.parameters:

@@ -128,13 +128,15 @@ def check_at(model: Model, eta: Array) -> None:
     with _users_code("trying the model at the design values"):
         outcomes, mass = family.outcome_rule(eta)
         draws = family.sample(np.random.default_rng(0), eta[..., None], (1, 4000))
-        heights = family.log_density(draws, eta[..., None])
-        expected = (
-            mass * np.where(mass > 0, family.log_density(outcomes, eta[..., None]), 0)
-        ).sum()
-        spread = np.sqrt((mass * (outcomes - draws.mean()) ** 2).sum())
-        drift = abs((mass * outcomes).sum() - draws.mean()) / spread
+        centre, high = np.quantile(draws, [0.5, 0.9])
+        # Bounded features of location and spread, so that heavy tails cannot fail the test.
+        drawn, integrated = (
+            np.arctan((y - centre) / (high - centre or 1)) for y in (draws, outcomes)
+        )
+        mismatch = max(abs(np.mean(drawn**k) - np.sum(mass * integrated**k)) for k in (1, 2))
         information = family.information(eta)[..., 0]
+        scale = np.sqrt(information.diagonal())
+        correlation = np.nan_to_num(information / np.outer(scale, scale))
         quantity = model.quantity.linked(np.repeat(eta, 2, axis=1))
     if draws.shape != (1, 4000) or np.shape(quantity) != (2,):
         raise Mistake("its methods must work on arrays, and `sample` must return the shape `size`.")
@@ -143,15 +145,9 @@ def check_at(model: Model, eta: Array) -> None:
             f"its density integrates to {mass.sum():.3g} at the design values, not 1. "
             "Include every constant in `log_density`, and check `outcome`."
         )
-    if not (abs(heights.mean() - expected) < 0.01 + 0.1 * heights.std() and drift < 0.1):
+    if not mismatch < 0.05:
         raise Mistake(
             "`sample` does not draw from `log_density`. Check that their parameters agree."
         )
-    if not (
-        np.isfinite(information).all()
-        and np.linalg.eigvalsh(
-            information / np.sqrt(np.outer(*[information.diagonal()] * 2) + 1e-300)
-        )[0]
-        > 1e-8
-    ):
+    if np.linalg.eigvalsh(correlation)[0] < 1e-8:
         raise Mistake("its density does not identify every parameter. Remove the redundant one.")

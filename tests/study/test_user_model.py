@@ -33,6 +33,14 @@ class Gauss:
     def sample(self, rng, size, mean, sd):
         return rng.normal(mean, sd, size)
 
+class Cauchy:
+    parameters = {"centre": "real"}
+    outcome = "real"
+    def log_density(self, y, centre):
+        return stats.cauchy.logpdf(y, centre)
+    def sample(self, rng, size, centre):
+        return centre + rng.standard_cauchy(size)
+
 class Proportion:
     parameters = {"a": "positive", "b": "positive"}
     outcome = "unit"
@@ -106,6 +114,17 @@ def test_a_sampler_that_refuses_extreme_values_does_not_stop_the_study(tmp_path)
     assert own["n1"] == pytest.approx(
         one(study | {"model": "negative_binomial"})["n1"].item(), abs=1
     )
+
+
+def test_heavy_tails(tmp_path):
+    (tmp_path / "models.py").write_text(OTHERS)
+    study = normal(
+        model=f"{tmp_path / 'models.py'}:Cauchy",
+        quantity="centre",
+        designs=design({"centre": 0.2}, {"centre": 0}),
+    )
+    # The information is 1/2, so this is a normal study with a variance of 2.
+    assert one(study)["n1"] == pytest.approx(one(normal(0.2, 2**0.5))["n1"].item(), rel=0.01)
 
 
 def test_an_import_path_names_it_too(weibull, monkeypatch):
