@@ -27,6 +27,9 @@ _STEEP = {1: np.inf, 2: 0.1, 3: 0.02, 4: 0.02}
 _FLAT = 0.005
 # It starts where both curves are still below this.
 _NIL = 0.01
+# With several parameters, tiny samples need grids that take ten times as long. They are
+# simulated only if a rising curve has got going there.
+_TINY, _NIL_WHEN_TINY = 16, 0.15
 _LOWEST_TOP = 8
 # Under a design prior the curve creeps to its limit, so stop at this share of it.
 _CREEPING = 0.05
@@ -64,7 +67,9 @@ class Simulation(Engine):
         moving = np.flatnonzero(np.abs(expected - expected[-1]) > slack)
         top = max(int(moving[-1]) + 1 if moving.size else 0, _LOWEST_TOP)
         top = min(top + top % 2, len(expected) - 1)
-        risen = np.flatnonzero(~(expected < _NIL))
+        dear = len(self.question.model.family.parameters) > 1 and expected[-1] > 0.5
+        nil = np.where(dear & (self._ladder <= _TINY), _NIL_WHEN_TINY, _NIL)
+        risen = np.flatnonzero(~(expected < nil))
         bottom = max(min(int(risen[0]) - 1 if risen.size else top, top - 2), 0)
         bottom -= bottom % 2
 
@@ -73,7 +78,7 @@ class Simulation(Engine):
             noise = 4 * self._error(expected[top])
             if top + 2 < len(expected) and abs(power(top) - expected[top]) > 0.01 + noise:
                 top += 2
-        while bottom and not power(bottom) < _NIL:
+        while bottom and not power(bottom) < nil[bottom]:
             bottom -= 2
         rungs = sorted(
             {bottom, top, *(k for k in range(bottom, top) if k % _FIRST_RUNGS_APART == 0)}

@@ -12,6 +12,11 @@ designs:
       dispersion: 0.6
     group2: {rate: 1.2, dispersion: 0.6}
 
+priors:
+  weak: # a proper prior keeps the dispersion away from 0; the rates keep their flat default
+    both:
+      dispersion: {dist: lognormal, meanlog: -0.5, sdlog: 1}
+
 intervals:
   fewer: [0, 1]
 
