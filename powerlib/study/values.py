@@ -229,7 +229,6 @@ def _label(text: str) -> str:
 
 Finite: TypeAlias = Annotated[float, *number_type(finite)]
 Positive: TypeAlias = Annotated[float, *number_type(positive)]
-Share: TypeAlias = Annotated[float, *number_type(share)]
 Text: TypeAlias = Annotated[
     str, BeforeValidator(_text), WithJsonSchema({"type": ["string", "number", "boolean"]})
 ]
