@@ -46,3 +46,8 @@ def interpolate_rows(x: Array, known_x: Array, known_y: Array) -> Array:
         for offset in (-1, 0)
     )
     return y0 + (y1 - y0) * ((x - x0) / np.maximum(x1 - x0, 1e-12)).clip(0, 1)
+
+
+def evenly(length: int, most: int) -> Array:
+    """Up to `most` positions in a sequence, spread from its first to its last."""
+    return np.unique(np.linspace(0, length - 1, most).round().astype(int))

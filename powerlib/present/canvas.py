@@ -29,6 +29,8 @@ INK = "0.25"
 SIZE_LABEL = "Sample size in group 1"
 _MAIN_FONT = "DejaVu Sans"
 _CHARACTERS_PER_INCH = 15
+# The ticks in each decade, for an axis that spans fewer than so many decades.
+_LOG_TICKS = ((0.8, (1, 1.5, 2, 3, 5, 7)), (1.8, (1, 2, 5)), (3.2, (1, 3)))
 
 
 @cache
@@ -118,15 +120,7 @@ def log_scale(axes: Axes, which: str) -> None:
     low, high = axis.get_view_interval()
     getattr(axes, f"set_{which}scale")("log")
     span = np.log10(high / low) if low > 0 else 3
-    steps = (
-        (1, 1.5, 2, 3, 5, 7)
-        if span < 0.8
-        else (1, 2, 5)
-        if span < 1.8
-        else (1, 3)
-        if span < 3.2
-        else (1,)
-    )
+    steps = next((ticks for decades, ticks in _LOG_TICKS if span < decades), (1,))
     axis.set_major_locator(ticker.LogLocator(subs=steps) if span > 0.4 else ticker.MaxNLocator(5))
     axis.set_major_formatter(ticker.FuncFormatter(lambda value, _: _short(value)))
     axis.set_minor_locator(ticker.NullLocator())

@@ -83,13 +83,12 @@ def operating(view: View, study: Study) -> tuple[Figure, str]:
     )
     scores = normal_score(gamma) + np.linspace(-1, 1, 13)
     power, error = explorer.critical_values(sizes, special.ndtr(-scores))
-    calibrated = cell["criterion_kind"].item() == "type1_error"
-    rate = (
-        cell["criterion_value"].item()
-        if calibrated
-        else error[len(scores) // 2, np.abs(sizes - size).argmin()]
-    )
-    rate = rate if calibrated or "type1_error" not in cell else cell["type1_error"].item()
+    if cell["criterion_kind"].item() == "type1_error":
+        rate = cell["criterion_value"].item()
+    elif "type1_error" in cell:
+        rate = cell["type1_error"].item()
+    else:
+        rate = error[len(scores) // 2, np.abs(sizes - size).argmin()]
 
     figure, (axes,) = canvas.panels(1, 2, legend=True, sharex=True, sharey=True)
     figure.set_figheight(4.8)

@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 from powerlib.curves.solve import numerical_context
 from powerlib.present import canvas, decision_figures, grid_figures, input_figures, words
 from powerlib.present.view import MOST_LEVELS, sweeps, view
-from powerlib.results.query import ResultsError, stored_study, with_all_axes
+from powerlib.results.query import ResultsError, with_all_axes
 from powerlib.study.entries import FIGURE_KINDS
 from powerlib.study.errors import Mistake, unknown
 from powerlib.study.factors import AXES, ROLES_BY_KIND, coordinates_of, factor
@@ -107,12 +107,12 @@ def plot(
 
 
 def _study_of(results: xr.Dataset) -> Study:
-    spec = stored_study(results)
-    if spec["model"].keys() & {"file", "import"}:
+    wording = words.wording_of(results)
+    if wording.own_model:
         raise ResultsError(
             "this figure would run your model's code. To allow that, pass `study=load_study(...)`."
         )
-    return load_study(spec)
+    return load_study(wording.spec)
 
 
 def _axes_of(results: xr.Dataset, names: Iterable[str]) -> set[str]:

@@ -15,7 +15,7 @@ from markupsafe import Markup
 from powerlib.curves.criteria import MassOutside, Rule
 from powerlib.curves.question import TRUE_METHODS
 from powerlib.models.comparison import Interval
-from powerlib.numerics.arrays import Array
+from powerlib.numerics.arrays import Array, evenly
 from powerlib.present import beliefs, words
 from powerlib.present.rows import target_misses
 from powerlib.present.view import level_text, preferred
@@ -44,8 +44,7 @@ def _kept(results: xr.Dataset) -> dict[str, Array]:
         longest = max((axis for axis in AXES if axis != "method"), key=counts.__getitem__)
         counts[longest] = min(counts[longest] - 1, int(counts[longest] * 0.9))
     return {
-        axis: np.linspace(0, results.sizes[axis] - 1, count).round().astype(int)
-        for axis, count in (counts | {"n": sizes}).items()
+        axis: evenly(results.sizes[axis], count) for axis, count in (counts | {"n": sizes}).items()
     }
 
 

@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 
 from powerlib.curves.question import TRUE_METHODS
+from powerlib.numerics.arrays import evenly
 from powerlib.present import words
 from powerlib.present.formats import Table, wrapped
 from powerlib.present.rows import TOLERATED_MISS, Rows, curve_rows, size_rows, target_misses
@@ -64,7 +65,7 @@ def _excerpt(results: xr.Dataset, most: int) -> xr.Dataset:
     for axis in _HELD_FIRST:
         room = most * results.sizes[axis] // count_rows(results)
         if room < results.sizes[axis]:
-            spread = np.unique(np.linspace(0, results.sizes[axis] - 1, room).round().astype(int))
+            spread = evenly(results.sizes[axis], room)
             results = results.isel(
                 {axis: spread if room > 1 else [preferred(axis, results[axis].values)]}
             )

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from powerlib.numerics.arrays import Array
+from powerlib.numerics.arrays import Array, evenly
 from powerlib.present import words
 from powerlib.results.query import ResultsError, matching
 from powerlib.study.errors import Mistake
@@ -43,13 +43,6 @@ def sweeps(found: Coordinates) -> list[Factor]:
         if len(pairs) > len({family for family, _ in pairs}):
             swept.append(one)
     return sorted(swept, key=lambda one: -len(one.levels))
-
-
-def _thinned(levels: list[Any], most: int) -> list[Any]:
-    return [
-        levels[index]
-        for index in np.unique(np.linspace(0, len(levels) - 1, most).round().astype(int))
-    ]
 
 
 @dataclass(frozen=True)
@@ -112,14 +105,15 @@ def view(
         else:
             index = np.array([preferred(axis, labels)])
             if axis in whole:
-                index = np.array(_thinned(list(range(len(labels))), _MOST_TARGETS))
+                index = evenly(len(labels), _MOST_TARGETS)
                 if len(index) < len(labels):
                     partial.append(f"{len(index)} of the {len(labels)} targets")
             if len(index) == 1:
                 held.append(f"{axis.replace('_', ' ')} {level_text(labels[index[0]])}")
         for role, one in mine.items():
             every = one._replace(values=one.values[index]).levels
-            levels[role] = _thinned(sorted(every) if one.numeric else every, most[role])
+            every = sorted(every) if one.numeric else every
+            levels[role] = [every[k] for k in evenly(len(every), most[role])]
             if len(levels[role]) < len(every):
                 partial.append(
                     f"{len(levels[role])} of the {len(every)} values of "

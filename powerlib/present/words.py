@@ -105,6 +105,10 @@ class Wording:
         return self.coordinates[name][1][index]
 
     @property
+    def own_model(self) -> bool:
+        return bool(self.spec["model"].keys() & {"file", "import"})
+
+    @property
     def groups(self) -> str:
         named = [f", {group['name']}" for group in self.pilot["groups"]] if self.pilot else ["", ""]
         return (
@@ -115,8 +119,9 @@ class Wording:
     @property
     def model(self) -> str:
         spec = self.spec["model"]
-        own = bool(spec.keys() & {"file", "import"})
-        name = spec["name"] if own else _FAMILIES.get(spec["name"], spec["name"].replace("_", " "))
+        name = spec["name"]
+        if not self.own_model:
+            name = _FAMILIES.get(name, name.replace("_", " "))
         constants = [
             f"{'known sd' if key == 'sd' else key.replace('_', ' ')} "
             f"{number(value) if isinstance(value, float) else value}"
@@ -170,10 +175,7 @@ class Wording:
     def prior(self, index: int) -> str:
         spec, model = self.spec["priors"][self._at("prior", index)], self.spec["model"]
         parameters = next(iter(self.spec["designs"].values()))["group1"]
-        jeffreys = model["name"] in ("bernoulli", "poisson") and not model.keys() & {
-            "file",
-            "import",
-        }
+        jeffreys = model["name"] in ("bernoulli", "poisson") and not self.own_model
         default = "Jeffreys' prior" if jeffreys else "flat on the working scale"
 
         def describe(group: Spec) -> str:

@@ -15,7 +15,7 @@ from powerlib.curves.question import TRUE_METHODS, Source, Status
 from powerlib.numerics.arrays import Array, round_up, slices
 from powerlib.results.layout import VARIABLES, enrolment
 from powerlib.study.errors import InputError, Mistake
-from powerlib.study.factors import coordinates_of, factor
+from powerlib.study.factors import AXES, coordinates_of, factor
 from powerlib.study.study import CELL
 from powerlib.study.values import share, whole
 
@@ -30,9 +30,13 @@ def stored_study(results: xr.Dataset) -> dict[str, Any]:
     return dict(json.loads(results.attrs["study"]))
 
 
+def _lost_axes(results: xr.Dataset) -> list[str]:
+    return [axis for axis in (*AXES, "n") if axis not in results.dims]
+
+
 def with_all_axes(results: xr.Dataset) -> xr.Dataset:
     """Undo `.sel` and `.squeeze`, so that every axis is a dimension again."""
-    lost = [axis for axis in (*CELL, "target_power", "n") if axis not in results.dims]
+    lost = _lost_axes(results)
     if not lost:
         return results
     coordinates = {}
@@ -98,7 +102,7 @@ def select(results: xr.Dataset, /, **where: Any) -> xr.Dataset:
     >>> answer["n1"].item(), answer["interpolated"].item()
     (72.0, True)
     """
-    lost = [axis for axis in (*CELL, "target_power", "n") if axis not in results.dims]
+    lost = _lost_axes(results)
     wanted = {name: value if np.ndim(value) else [value] for name, value in where.items()}
     chosen = with_all_axes(results)
     chosen = chosen.isel(matching(chosen, wanted))
